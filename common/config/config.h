@@ -1,0 +1,111 @@
+/* The cluster's config file, as every role reads it. */
+#pragma once
+
+#include <limits.h>
+#include <stdio.h>
+
+#include "common/base/error.h"
+#include "common/base/util.h"
+
+#define MAX_HOSTS 64	    /* sections [mds0] to [mds63] */
+#define MAX_HOST_WORKERS 16 /* worker i of host h has the number h * MAX_HOST_WORKERS + i */
+#define MAX_WORKERS (MAX_HOSTS * MAX_HOST_WORKERS)
+#define MAX_WINDOW 1024
+#define CONFIG_PATH_BYTES 512
+#define CONFIG_LIST_BYTES 2048
+
+enum tracker_kind {
+	TRACKER_SWITCH,
+	TRACKER_NONE,
+};
+
+enum mark_mode {
+	MARK_ONCE,
+	MARK_ALWAYS,
+};
+
+enum sync_mode {
+	SYNC_PERIODIC,
+	SYNC_ALWAYS,
+};
+
+/* [cluster] */
+struct cluster_config {
+	uint32_t tracker; /* enum tracker_kind; "switch" */
+	uint32_t mark;	  /* enum mark_mode; "once" */
+	uint32_t sync;	  /* enum sync_mode; "periodic" */
+	bool auth;	  /* "on" */
+	char secret_file[CONFIG_PATH_BYTES];
+};
+
+/* [switch] */
+struct switch_config {
+	uint32_t ip;			      /* "address" */
+	uint32_t dirty_port;		      /* 7400 */
+	uint32_t pull_port;		      /* 7401 */
+	uint32_t control_port;		      /* 7402 */
+	uint32_t sets;			      /* 131072; a power of two */
+	uint32_t ways;			      /* 10 */
+	uint64_t sweep_interval_us;	      /* 10 s */
+	char server_ports[CONFIG_LIST_BYTES]; /* interface names, with spaces between */
+	char client_ports[CONFIG_LIST_BYTES];
+	char pin_dir[CONFIG_PATH_BYTES]; /* a directory on a bpffs */
+};
+
+/* [mds]: what all metadata servers share. */
+struct mds_config {
+	uint32_t workers;	     /* 1; threads of each host */
+	uint64_t memory_bytes;	     /* 256 MiB; a host's tables and caches, split among workers */
+	uint64_t changelog_bytes;    /* 4 MiB; from one worker to one owner */
+	uint64_t push_delay_us;	     /* 5 ms */
+	uint64_t aggregate_delay_us; /* 200 ms */
+	uint64_t sync_interval_us;   /* 100 ms */
+	uint64_t open_lease_us;	     /* 10 min */
+	uint32_t invalidations;	     /* 65536; length of the invalidation list */
+	uint32_t dirty_directories;  /* 65536; that an owner keeps track of */
+	uint32_t remembered_replies; /* 65536 */
+	uint32_t waiting_requests;   /* 8192 */
+};
+
+/* [mdsN] */
+struct host_config {
+	bool present;
+	uint32_t ip;	    /* "address" */
+	uint32_t port;	    /* 7410; worker i listens on port + i */
+	uint32_t echo_port; /* 0: no echo loop */
+	char store[CONFIG_PATH_BYTES];
+};
+
+/* [client] */
+struct client_config {
+	char key_file[CONFIG_PATH_BYTES];
+	uint64_t timeout_us;	/* 60 s; how long an operation waits for the cluster */
+	uint32_t window;	/* 512; requests on the wire, at most MAX_WINDOW */
+	uint32_t cache_entries; /* 65536; directories */
+};
+
+struct config {
+	struct cluster_config cluster;
+	struct switch_config sw;
+	struct mds_config mds;
+	struct client_config client;
+	struct host_config hosts[MAX_HOSTS];
+};
+
+/* Every key at its default, and no host. */
+void config_defaults(struct config *config);
+
+/* Applies one "SECTION.KEY=VALUE". */
+int config_set(struct config *config, const char *assignment, struct error *error);
+
+/* Checks what no single line can: required keys, and keys that must agree. */
+int config_check(const struct config *config, struct error *error);
+
+/* Defaults, then the text, then config_check(). Errors start with "NAME:LINE: ". */
+int config_parse(struct config *config, const char *name, struct bytes text, struct error *error);
+
+/* Reads a file; NULL stands for $SWITCHFS_CONFIG. Paths in it are relative to its directory. */
+int config_load(struct config *config, const char *path, struct error *error);
+
+/* Writes a file that config_load() reads back as the same config. */
+void config_write(const struct config *config, FILE *file);

@@ -1,0 +1,167 @@
+/*
+ * libswitchfs: the client library of SwitchFS.
+ *
+ * Calls return 0 (or a count) on success and a negative errno on failure. Each one takes effect
+ * once, at one instant between its start and its return, as every other client sees it.
+ *
+ * Paths start at the root of the file system, with or without a leading slash, and are shorter than
+ * 4,096 bytes. A name is any 1 to 255 bytes but '/' and NUL. No umask is applied.
+ *
+ * Beside the errors of its POSIX namesake, any call can give:
+ *   -ETIMEDOUT     No answer came within client.timeout. An update may or may not have happened.
+ *   -EKEYREJECTED  The cluster refused the key: it is wrong, revoked, or bound to another user.
+ *   -ENOSPC, -EIO  A server's disk is full, or failed.
+ * After the first two, switchfs_error() names the server.
+ *
+ * A connection belongs to one thread at a time and does not survive fork().
+ */
+#ifndef SWITCHFS_H
+#define SWITCHFS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define SWITCHFS_MAX_IN_FLIGHT 4096 /* operations submitted and not yet reaped */
+#define SWITCHFS_MAX_GROUPS 32
+
+/* Times are nanoseconds since 1970. To set one, these two may stand in its place. */
+#define SWITCHFS_TIME_OMIT INT64_MIN
+#define SWITCHFS_TIME_NOW (INT64_MIN + 1)
+
+/* For chown: leave the owner or the group as it is. */
+#define SWITCHFS_ID_OMIT UINT32_MAX
+
+struct switchfs;
+struct switchfs_file;
+struct switchfs_dir;
+
+struct switchfs_stat {
+	uint64_t ino; /* never reused */
+	uint64_t size;
+	uint64_t entries; /* of a directory, without "." and ".." */
+	int64_t atime_ns;
+	int64_t mtime_ns;
+	int64_t ctime_ns;
+	uint32_t mode; /* type and permissions, as in st_mode */
+	uint32_t nlink;
+	uint32_t uid;
+	uint32_t gid;
+	uint64_t reserved[4];
+};
+
+struct switchfs_dirent {
+	uint64_t ino;
+	uint32_t type; /* S_IFREG, S_IFDIR */
+	char name[256];
+};
+
+/*
+ * Reads the config file (NULL stands for $SWITCHFS_CONFIG) and its key; sends nothing yet. On
+ * failure the cause is written to message, which may be NULL. Calls are made as the key's user
+ * if it is bound to one, and otherwise with the process's effective ids.
+ */
+int switchfs_connect(struct switchfs **fs, const char *config_path, char *message,
+		     size_t message_size);
+
+/* Frees the connection. Close its files and directories first. Operations in flight may happen. */
+void switchfs_disconnect(struct switchfs *fs);
+
+/* The latest timeout or refusal in words, or "". Valid until the next call on fs. */
+const char *switchfs_error(const struct switchfs *fs);
+
+/* Makes later calls as this user. -EINVAL past SWITCHFS_MAX_GROUPS supplementary groups. */
+int switchfs_set_user(struct switchfs *fs, uint32_t uid, uint32_t gid, const uint32_t *groups,
+		      size_t group_count);
+
+/* Blocking calls */
+
+int switchfs_stat(struct switchfs *fs, const char *path, struct switchfs_stat *stat);
+int switchfs_mkdir(struct switchfs *fs, const char *path, uint32_t mode);
+int switchfs_rmdir(struct switchfs *fs, const char *path);
+/* Makes an empty file without opening it; -EEXIST if the name is taken. */
+int switchfs_create(struct switchfs *fs, const char *path, uint32_t mode);
+int switchfs_unlink(struct switchfs *fs, const char *path);
+int switchfs_chmod(struct switchfs *fs, const char *path, uint32_t mode);
+int switchfs_chown(struct switchfs *fs, const char *path, uint32_t uid, uint32_t gid);
+int switchfs_utimens(struct switchfs *fs, const char *path, int64_t atime_ns, int64_t mtime_ns);
+
+/*
+ * Makes the file or directory, and the path to it, survive power loss. For a directory that
+ * includes the names added to it and removed from it.
+ */
+int switchfs_sync(struct switchfs *fs, const char *path);
+
+/*
+ * Opens a file (-EISDIR for a directory) with O_RDONLY, O_WRONLY or O_RDWR, and any of O_CREAT,
+ * O_EXCL and O_TRUNC. It outlives its name until it is closed, or has gone unused for
+ * mds.open_lease; calls on a file that is gone give -ESTALE.
+ */
+int switchfs_open(struct switchfs *fs, const char *path, int flags, uint32_t mode,
+		  struct switchfs_file **file);
+int switchfs_fstat(struct switchfs_file *file, struct switchfs_stat *stat);
+int switchfs_fsync(struct switchfs_file *file);
+/* Frees the file, whatever it returns. */
+int switchfs_close(struct switchfs_file *file);
+
+/*
+ * Lists a directory in no particular order, without "." and "..". A name that is there from
+ * opendir to the end comes exactly once; one that comes or goes meanwhile comes at most once.
+ * readdir returns 1 with an entry and 0 at the end.
+ */
+int switchfs_opendir(struct switchfs *fs, const char *path, struct switchfs_dir **dir);
+int switchfs_readdir(struct switchfs_dir *dir, struct switchfs_dirent *entry);
+void switchfs_closedir(struct switchfs_dir *dir);
+
+/* Asynchronous calls */
+
+enum switchfs_opcode {
+	SWITCHFS_STAT = 1,
+	SWITCHFS_MKDIR = 2,
+	SWITCHFS_RMDIR = 3,
+	SWITCHFS_CREATE = 4,
+	SWITCHFS_UNLINK = 5,
+	SWITCHFS_CHMOD = 6,
+	SWITCHFS_CHOWN = 7,
+	SWITCHFS_UTIMENS = 8,
+	SWITCHFS_SYNC = 9,
+};
+
+/* One call, with the arguments of its blocking form. Zero it before filling it in. */
+struct switchfs_op {
+	uint32_t opcode;
+	uint32_t mode;
+	const char *path;
+	uint32_t uid;
+	uint32_t gid;
+	int64_t atime_ns;
+	int64_t mtime_ns;
+	void *user; /* for the caller */
+	uint64_t reserved[8];
+
+	int result;		   /* set when the operation is reaped */
+	struct switchfs_stat stat; /* after a STAT, MKDIR or CREATE that succeeded */
+};
+
+/*
+ * Queues an operation, which is sent by the next reap or blocking call. The library owns *op and
+ * its path until it is reaped. Operations in flight together take effect in any order.
+ * -EAGAIN past SWITCHFS_MAX_IN_FLIGHT; -EINVAL for an unknown opcode. Others come as the result.
+ */
+int switchfs_submit(struct switchfs *fs, struct switchfs_op *op);
+
+/*
+ * Sends what is queued, and waits up to timeout_ms (-1: no limit) for an operation to end. Stores
+ * at most max ended ones in done and returns their number: 0 at the timeout, on a signal, or if
+ * none is in flight.
+ */
+int switchfs_reap(struct switchfs *fs, struct switchfs_op **done, size_t max, int timeout_ms);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,50 @@
+/*
+ * One worker of a metadata server, as a state machine: datagrams and time go in; datagrams and
+ * journal records come out. The daemon and the simulator both drive it through this header.
+ */
+#pragma once
+
+#include "common/auth/key.h"
+#include "common/config/config.h"
+
+struct disk;
+struct server;
+
+/* What the worker needs from the world around it, apart from its disk. */
+struct server_io {
+	void *context;
+	/* Copies a datagram, to be sent from the worker's own port. It may be lost. */
+	void (*send)(void *context, struct address to, struct bytes datagram);
+	uint64_t (*monotonic_us)(void *context);
+	int64_t (*real_ns)(void *context);
+	uint64_t (*rss_bytes)(void *context); /* of the process */
+};
+
+struct server_options {
+	const struct config *config; /* outlives the server, as do secret and disk */
+	const struct secret *secret;
+	struct disk *disk;
+	struct server_io io;
+	uint64_t store_memory_bytes;
+	uint16_t number;
+};
+
+/* Recovers the worker from its disk, or formats an empty one. */
+int server_open(struct server **server, const struct server_options *options, struct error *error);
+
+/* Frees the worker and writes nothing. */
+void server_close(struct server *server);
+
+/* Takes a datagram from the worker's port or the pull port. Nothing is sent before the step. */
+void server_receive(struct server *server, struct address from, struct bytes datagram);
+
+/*
+ * Runs due timers, commits the journal, and then sends. Call it after each batch of at most
+ * SERVER_MAX_BATCH datagrams, when the disk signals, and at *deadline_us (which may be NEVER).
+ * After an error the worker sends nothing more, and must be closed.
+ */
+#define SERVER_MAX_BATCH 256
+int server_step(struct server *server, uint64_t *deadline_us, struct error *error);
+
+/* Makes all that the worker has acknowledged safe from power loss, before a clean exit. */
+int server_sync(struct server *server, struct error *error);
