@@ -5,40 +5,89 @@ CLANG ?= clang
 BPFTOOL ?= $(shell PATH="$$PATH:/usr/sbin:/sbin" command -v bpftool || echo bpftool)
 CFLAGS ?= -O2 -g
 
+ifneq ($(filter clean,$(MAKECMDGOALS)),)
+.NOTPARALLEL:
+else ifeq ($(MAKELEVEL),0)
+MAKEFLAGS += -j$(shell nproc)
+endif
+MAKEFLAGS += --no-print-directory --no-builtin-rules
+
+# Recipes print one short line each; V=1 prints the commands.
+say = $(if $(V),,@printf '  %-6s %s\n' '$(1)' '$(or $(2),$@)';)
+
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wformat=2
 LANGUAGE := -std=gnu11 -D_GNU_SOURCE -I. -isystem $(BUILD)/gen
-COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(WERROR) $(CFLAGS) -pthread -MMD -MP
+BPF_LANGUAGE = -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -I. \
+	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(WERROR) $(CFLAGS) -pthread -MD -MP
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 CLIENT_LIBS := -linih -lsodium -lxxhash
 LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -lmnl -ljansson -lm
+SONAME := libswitchfs.so.0
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
+objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
+
 SOURCES := $(call sources,common client mds loader netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
-.PHONY: all
-all: $(BUILD)/switchfs
+.PHONY: all help deps demo clean
 
-$(BUILD)/gen/%.bpf.o: bpf/%.bpf.c $(wildcard bpf/*.h) common/wire/dirty_packet.h
+all: $(BUILD)/switchfs $(BUILD)/libswitchfs.so ## build the command and the library
+
+help: ## list these targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1 /p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
+		while read -r name text; do printf '  make %-8s %s\n' "$$name" "$$text"; done
+	@echo 'BUILD=DIR builds elsewhere than in build/, and V=1 prints each command.'
+
+deps: ## install the Debian packages that are missing (as root)
+	@scripts/install-deps
+
+demo: deps ## raise a cluster and watch it work (as root); TREE=DIR and FILES=N vary it
+	@$(MAKE) all
+	@PATH="$(abspath $(BUILD)):$$PATH" BUILD="$(abspath $(BUILD))" scripts/demo
+
+clean: ## delete what was built
+	rm -rf $(addprefix $(BUILD)/,gen obj asan tests lint switchfs libswitchfs.so $(SONAME))
+
+$(BUILD)/gen/%.bpf.o: bpf/%.bpf.c
 	@mkdir -p $(@D)
-	$(CLANG) -target bpf -mcpu=v3 -O2 -g -Wall $(WERROR) -I. \
-		-idirafter /usr/include/$(shell $(CC) -print-multiarch) -c $< -o $@
+	$(call say,BPF,$<) $(CLANG) $(BPF_LANGUAGE) $(WERROR) -MD -MP -c $< -o $@
 
 $(BUILD)/gen/%.skel.h: $(BUILD)/gen/%.bpf.o
-	$(BPFTOOL) gen skeleton $< > $@
+	$(call say,GEN) $(BPFTOOL) gen skeleton $< name $*_bpf > $@
 
-$(BUILD)/obj/%.o: %.c | $(SKELETONS)
+$(foreach kind,obj asan,$(call objects,$(kind),$(call sources,loader tests/bpf))): | $(SKELETONS)
+
+$(BUILD)/obj/%.o: %.c
 	@mkdir -p $(@D)
-	$(COMPILE) -fPIC -fno-semantic-interposition -c $< -o $@
+	$(call say,CC,$<) $(COMPILE) -fPIC -fno-semantic-interposition -ffunction-sections -c $< -o $@
 
-$(BUILD)/asan/%.o: %.c | $(SKELETONS)
+$(BUILD)/asan/%.o: %.c
 	@mkdir -p $(@D)
-	$(COMPILE) $(SANITIZE) -c $< -o $@
+	$(call say,ASAN,$<) $(COMPILE) $(SANITIZE) -c $< -o $@
 
-$(BUILD)/switchfs: $(SOURCES:%.c=$(BUILD)/obj/%.o)
-	$(CC) $(CFLAGS) $(LDFLAGS) -pthread $^ $(LIBS) -o $@
+# Thin, because only those tell apart two objects of one name from different folders.
+%.a:
+	$(call say,AR) rm -f $@ && $(AR) rcsT $@ $^
+
+$(BUILD)/switchfs: $(call objects,obj,$(SOURCES))
+	$(call say,LINK) $(LINK) $^ $(LIBS) -o $@
+
+# The library takes from common/ only what it uses; -z defs fails if that needs another library.
+$(BUILD)/obj/common.a: $(call objects,obj,$(filter common/%,$(SOURCES)))
+$(BUILD)/$(SONAME): $(call objects,obj,$(filter client/%,$(SOURCES))) $(BUILD)/obj/common.a \
+		client/libswitchfs.map
+	$(call say,LINK) $(LINK) -shared -Wl,-soname,$(SONAME),-z,defs,--gc-sections,--as-needed \
+		-Wl,--version-script,client/libswitchfs.map $(filter-out %.map,$^) $(CLIENT_LIBS) -o $@
+
+$(BUILD)/libswitchfs.so: $(BUILD)/$(SONAME)
+	@ln -sf $(SONAME) $@
+
+include mk/test.mk mk/lint.mk
 
 .SECONDARY:
 .DELETE_ON_ERROR:
--include $(shell find $(BUILD) -name '*.d' 2>/dev/null)
+-include $(shell find $(addprefix $(BUILD)/,gen obj asan) -name '*.d' 2>/dev/null)

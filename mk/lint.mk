@@ -1,0 +1,36 @@
+# `make lint` and `make format`. Each C file is checked again only when it or a header changes.
+
+CODE_FOLDERS := $(wildcard bench bpf cli client common include loader mds netns tests)
+C_FILES := $(call sources,$(CODE_FOLDERS))
+HEADERS := $(shell find $(CODE_FOLDERS) -name '*.h')
+SHELL_FILES = $(shell grep -rlE '^(\#!.*sh|\# shellcheck shell=.*)$$' .ci scripts tests bench 2>/dev/null)
+
+.PHONY: lint lint-all lint-format lint-shell format
+
+lint: deps ## check formatting, and run clang-tidy, shellcheck, and gcc and clang with -Werror
+	@$(MAKE) --keep-going --output-sync lint-all
+
+lint-all: lint-format lint-shell $(C_FILES:%.c=$(BUILD)/lint/%.ok)
+
+lint-format:
+	$(call say,LINT,formatting) clang-format --dry-run -Werror $(C_FILES) $(HEADERS)
+
+lint-shell:
+	$(call say,LINT,shell scripts) shellcheck --external-sources $(SHELL_FILES)
+
+$(BUILD)/lint/bpf/%.ok: bpf/%.c $(HEADERS) .clang-tidy
+	@mkdir -p $(@D)
+	$(call say,LINT,$<) $(CLANG) $(BPF_LANGUAGE) -Werror -fsyntax-only $< && \
+		clang-tidy --quiet $< -- $(BPF_LANGUAGE) -fno-caret-diagnostics
+	@touch $@
+
+# gcc finds some faults only while it optimises, so it compiles in full.
+$(BUILD)/lint/%.ok: %.c $(HEADERS) .clang-tidy | $(SKELETONS)
+	@mkdir -p $(@D)
+	$(call say,LINT,$<) gcc $(LANGUAGE) $(WARNINGS) -Werror -O2 -S $< -o /dev/null && \
+		$(CLANG) $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only $< && \
+		clang-tidy --quiet $< -- $(LANGUAGE) -fno-caret-diagnostics
+	@touch $@
+
+format: ## rewrite the C files in the project's style
+	@clang-format -i $(C_FILES) $(HEADERS)
