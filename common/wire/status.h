@@ -1,7 +1,7 @@
 /* A daemon's counters, by name, so that the command can show them without knowing them. */
 #pragma once
 
-#include "common/base/util.h"
+#include "common/wire/codec.h"
 
 /* Stands for the switch's loader where a worker's number could. */
 #define NODE_SWITCH UINT16_MAX
@@ -29,3 +29,6 @@ void status_add(struct status *status, const char *name, enum counter_merge merg
 
 /* The counter's value, or 0 if there is none of that name. */
 uint64_t status_value(const struct status *status, const char *name);
+
+/* The data of the reply to a STATUS request. */
+void codec_status(struct codec *codec, struct status *status);

@@ -1,0 +1,66 @@
+/*
+ * An envelope: who is speaking to whom, a run of messages, and a tag that authenticates both. A
+ * datagram is an optional dirty-set header, which no tag covers, and then one or two envelopes.
+ */
+#pragma once
+
+#include "common/auth/key.h"
+#include "common/wire/codec.h"
+#include "common/wire/dirty_packet.h"
+
+#define ENVELOPE_MAGIC 0x5f
+#define WIRE_VERSION 1
+#define ENVELOPE_TAG_BYTES 16
+
+enum envelope_kind {
+	ENVELOPE_REQUESTS = 1, /* from a client, under its key */
+	ENVELOPE_REPLIES = 2,  /* to a client, under its key */
+	ENVELOPE_PEER = 3,     /* between workers, under the servers' key */
+	ENVELOPE_REFUSAL = 4,  /* to a client whose key failed; only the session vouches for it */
+};
+
+#define TO_ALL_WORKERS UINT16_MAX
+
+struct envelope {
+	uint8_t kind;
+	uint16_t node; /* the worker that sends it; for requests, the one they are for */
+
+	/* Clients */
+	uint64_t session; /* random, for one connection */
+	struct claims claims;
+	uint64_t clock_us; /* replies: the worker's clock, for a later request's `since_us` */
+
+	/* Peers */
+	uint16_t to;
+	uint64_t incarnation;
+	uint64_t to_incarnation;
+};
+
+/* A datagram being built. Messages are encoded through `codec`, which leaves room for the tag. */
+struct datagram {
+	struct codec codec;
+	uint8_t *envelope; /* where the open one starts */
+	uint8_t data[DATAGRAM_MAX_BYTES];
+};
+
+void datagram_init(struct datagram *datagram, const struct dirty_header *header /* or NULL */);
+void datagram_open(struct datagram *datagram, const struct envelope *envelope);
+
+/* Adds encoded messages if they fit. */
+bool datagram_add(struct datagram *datagram, struct bytes messages);
+
+/* Closes the open envelope and returns the datagram so far. A NULL key gives a tag of zeros. */
+struct bytes datagram_seal(struct datagram *datagram, const uint8_t *key);
+
+/* An envelope as it came in. Only its header may be looked at before envelope_is_authentic(). */
+struct received {
+	struct envelope header;
+	struct bytes messages;
+	struct bytes sealed; /* the tag follows it */
+};
+
+/* Takes the next envelope off the datagram. False if it is cut short or unknown. */
+bool envelope_take(struct bytes *datagram, struct received *received);
+
+/* With a NULL key, any envelope is. */
+bool envelope_is_authentic(const struct received *received, const uint8_t *key);

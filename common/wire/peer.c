@@ -1,0 +1,82 @@
+/* The formats of the messages between workers. */
+#include "common/wire/peer.h"
+
+#define STARTS_RUN 0x80
+
+static void codec_hello(struct codec *codec, struct hello *hello)
+{
+	codec_u64(codec, &hello->config_digest);
+	codec_varint(codec, &hello->stamp);
+	codec_varint(codec, &hello->trimmed);
+	codec_varint(codec, &hello->last);
+	codec_varint(codec, &hello->applied);
+	codec_bool(codec, &hello->heard);
+	codec_bool(codec, &hello->wants_reply);
+}
+
+void codec_peer_message(struct codec *codec, struct peer_message *message)
+{
+	codec_u8(codec, &message->type);
+	switch (message->type) {
+	case PEER_HELLO:
+		codec_hello(codec, &message->hello);
+		break;
+	case PEER_PUSH:
+		codec_varint(codec, &message->push.previous);
+		codec_varint(codec, &message->push.durable);
+		codec_bytes(codec, &message->push.changes, PUSH_CHANGES_BYTES);
+		break;
+	case PEER_ACK:
+		codec_varint(codec, &message->ack.applied);
+		codec_varint(codec, &message->ack.synced);
+		codec_bool(codec, &message->ack.gap);
+		break;
+	case PEER_MARK:
+		codec_varint(codec, &message->mark.directory);
+		codec_varint(codec, &message->mark.ticket);
+		break;
+	case PEER_PULL:
+		codec_varint(codec, &message->pull.directory);
+		codec_varint(codec, &message->pull.round);
+		codec_varint(codec, &message->pull.invalidation);
+		break;
+	case PEER_ANSWER:
+		codec_varint(codec, &message->answer.directory);
+		codec_varint(codec, &message->answer.round);
+		codec_varint(codec, &message->answer.last);
+		codec_bool(codec, &message->answer.ready);
+		break;
+	case PEER_END:
+		codec_varint(codec, &message->end.directory);
+		codec_varint(codec, &message->end.round);
+		break;
+	default:
+		codec_require(codec, false);
+	}
+}
+
+void codec_change(struct codec *codec, struct change *change, const struct change *next)
+{
+	uint64_t before = change->sequence, step = 0;
+	uint8_t head = 0;
+
+	if (codec->encoding) {
+		head = next->kind | (next->directory != change->directory ? STARTS_RUN : 0);
+		step = next->sequence - before;
+		*change = *next;
+	}
+	codec_u8(codec, &head);
+	codec_varint(codec, &step);
+	if (head & STARTS_RUN) {
+		codec_varint(codec, &change->directory);
+		codec_i64(codec, &change->time_ns);
+	}
+	codec_target(codec, &change->target);
+	codec_name(codec, &change->name);
+
+	change->kind = head & ~STARTS_RUN;
+	change->sequence = before + step;
+	codec_require(codec, change->kind >= CHANGE_ADD && change->kind <= CHANGE_PURGE &&
+				     change->sequence > before && change->directory != 0 &&
+				     change->name.size > 0);
+}

@@ -1,0 +1,138 @@
+/* Answers STATUS requests, and sends SWEEP requests whose replies nobody waits for. */
+#include "loader/control.h"
+
+#include <stdlib.h>
+
+#include "common/auth/gate.h"
+#include "common/config/placement.h"
+#include "common/wire/fingerprint.h"
+#include "common/wire/request.h"
+
+struct control {
+	const struct config *config;
+	struct control_io io;
+	struct placement placement;
+	struct gate gate;
+	struct client_key key;
+	struct datagram *sweeps[MAX_WORKERS];
+};
+
+struct control *control_new(const struct config *config, const struct secret *secret,
+			    const struct control_io *io)
+{
+	struct control *control = must_alloc(sizeof(*control));
+
+	control->config = config;
+	control->io = *io;
+	placement_init(&control->placement, config);
+	gate_init(&control->gate, secret, config->cluster.auth);
+	key_derive(&control->key, secret, &(struct claims){.role = KEY_ADMIN});
+	return control;
+}
+
+void control_free(struct control *control)
+{
+	if (!control)
+		return;
+	for (size_t i = 0; i < MAX_WORKERS; i++)
+		free(control->sweeps[i]);
+	free(control);
+}
+
+static void send_status(struct control *control, struct address to, uint64_t session,
+			const struct client_key *key, const struct request *request)
+{
+	uint8_t data[REPLY_DATA_BYTES];
+	struct codec codec = encoder(data, sizeof(data));
+	struct reply reply = {
+		.slot = request->slot, .sequence = request->sequence, .parts = REPLY_DATA};
+	struct envelope envelope = {
+		.kind = ENVELOPE_REPLIES, .node = NODE_SWITCH, .session = session};
+	struct status status = {0};
+	struct datagram datagram;
+
+	control->io.read_status(control->io.context, &status);
+	codec_status(&codec, &status);
+	reply.data = codec_done(&codec);
+
+	datagram_init(&datagram, NULL);
+	datagram_open(&datagram, &envelope);
+	codec_reply(&datagram.codec, &reply);
+	control->io.send(control->io.context, to,
+			 datagram_seal(&datagram, gate_sealing(&control->gate, key->bytes)));
+}
+
+void control_receive(struct control *control, struct address from, struct bytes datagram)
+{
+	struct request request = {0};
+	struct received received;
+	struct datagram refusal;
+	struct context context;
+	struct client_key key;
+
+	if (!envelope_take(&datagram, &received) || received.header.kind != ENVELOPE_REQUESTS ||
+	    received.header.node != NODE_SWITCH)
+		return;
+	if (!gate_admits(&control->gate, &received, &key)) {
+		control->io.send(control->io.context, from,
+				 gate_refusal(&refusal, &received.header));
+		return;
+	}
+
+	struct codec codec = decoder(received.messages);
+
+	codec_context(&codec, &context);
+	codec_request(&codec, &request);
+	if (!codec.failed && request.opcode == OP_STATUS)
+		send_status(control, from, received.header.session, &key, &request);
+}
+
+static void send_sweeps(struct control *control, uint16_t worker)
+{
+	const uint8_t *key = gate_sealing(&control->gate, control->key.bytes);
+
+	control->io.send(control->io.context, worker_address(control->config, worker),
+			 datagram_seal(control->sweeps[worker], key));
+	free(control->sweeps[worker]);
+	control->sweeps[worker] = NULL;
+}
+
+static struct datagram *sweeps_for(struct control *control, uint16_t worker)
+{
+	if (!control->sweeps[worker]) {
+		struct envelope envelope = {
+			.kind = ENVELOPE_REQUESTS, .node = worker, .claims = control->key.claims};
+		struct datagram *datagram = must_alloc(sizeof(*datagram));
+
+		datagram_init(datagram, NULL);
+		datagram_open(datagram, &envelope);
+		codec_context(&datagram->codec, &(struct context){0});
+		control->sweeps[worker] = datagram;
+	}
+	return control->sweeps[worker];
+}
+
+void control_report_tag(struct control *control, uint32_t set, uint32_t tag)
+{
+	enum {
+		SWEEP_MAX_BYTES = 16
+	};
+	struct request request = {.opcode = OP_SWEEP, .sequence = 1};
+
+	request.number =
+		fingerprint_directory((struct fingerprint){set, tag}, control->config->sw.sets);
+
+	uint16_t owner = worker_of_id(&control->placement, request.number);
+	struct datagram *datagram = sweeps_for(control, owner);
+
+	codec_request(&datagram->codec, &request);
+	if (codec_left(&datagram->codec) < SWEEP_MAX_BYTES)
+		send_sweeps(control, owner);
+}
+
+void control_flush(struct control *control)
+{
+	for (uint16_t i = 0; i < control->placement.worker_count; i++)
+		if (control->sweeps[control->placement.workers[i]])
+			send_sweeps(control, control->placement.workers[i]);
+}
