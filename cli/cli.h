@@ -15,7 +15,33 @@ int cmd_mds(int argc, char **argv);
 int cmd_fs(int argc, char **argv);
 int cmd_status(int argc, char **argv);
 int cmd_bench(int argc, char **argv);
+int cmd_key(int argc, char **argv);
+int cmd_config(int argc, char **argv);
 
 /* Both print one escaped line to standard error; they return EXIT_FAILED and EXIT_USAGE. */
 int cli_fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 int cli_usage(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* One option. Exactly one of flag, text and number is set, and is left alone if it is not given. */
+struct cli_option {
+	const char *name;
+	char letter; /* 0 for none */
+	bool *flag;
+	const char **text;
+	uint64_t *number;
+	uint64_t min;
+	uint64_t max;
+	unsigned int *count; /* makes text an array for up to max uses of the option */
+};
+
+/*
+ * Reads the options, which end with a row of zeros, from anywhere among the words. Moves the other
+ * words to argv[0...] and returns their count. Exits after --help, and after a wrong option.
+ */
+int cli_parse(int argc, char **argv, const struct cli_option *options, const char *help);
+
+/* A decimal number from min to max; 1_000_000 and 1,000,000 also do. Prints nothing. */
+bool cli_parse_number(const char *text, uint64_t min, uint64_t max, uint64_t *number);
+
+/* "UID:GID". Prints nothing. */
+bool cli_parse_user(const char *text, uint32_t *uid, uint32_t *gid);

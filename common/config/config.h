@@ -109,3 +109,6 @@ int config_load(struct config *config, const char *path, struct error *error);
 
 /* Writes a file that config_load() reads back as the same config. */
 void config_write(const struct config *config, FILE *file);
+
+/* Writes every key with its meaning, range and default, in the form of a config file. */
+void config_write_help(FILE *file);

@@ -1,0 +1,71 @@
+/* The `switchfs` command: picks the subcommand, and makes sure that its output was written. */
+#include <errno.h>
+#include <string.h>
+
+#include "cli/cli.h"
+
+#define VERSION "0.1.0"
+
+static const struct command {
+	const char *name;
+	int (*run)(int argc, char **argv);
+	const char *summary;
+} commands[] = {
+	{"rig", cmd_rig, "Run a whole cluster in network namespaces on this machine"},
+	{"fs", cmd_fs, "Make, list, change and remove files and directories"},
+	{"status", cmd_status, "Show which nodes are up, and their counters"},
+	{"bench", cmd_bench, "Measure the rate and latency of an operation"},
+	{"key", cmd_key, "Make the secret; issue and revoke client keys"},
+	{"config", cmd_config, "Check a config file, or list the keys"},
+	{"mds", cmd_mds, "Run a metadata server"},
+	{"switch", cmd_switch, "Load and run the switch"},
+};
+
+static void print_help(FILE *file)
+{
+	fputs("Usage: switchfs COMMAND [ARGUMENT]...\n\n", file);
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		fprintf(file, "  %-8s %s\n", commands[i].name, commands[i].summary);
+	fputs("\n`switchfs COMMAND --help` says more, and `switchfs --version` gives the version.\n"
+	      "Exit status: 0 done, 1 failed, 2 wrong usage.\n",
+	      file);
+}
+
+static int run(int argc, char **argv)
+{
+	if (!strcmp(argv[0], "help") && argc > 1) {
+		char *words[] = {argv[1], "--help", NULL};
+
+		for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+			if (!strcmp(words[0], commands[i].name))
+				return commands[i].run(2, words);
+	}
+	if (!strcmp(argv[0], "--help") || !strcmp(argv[0], "-h") || !strcmp(argv[0], "help")) {
+		print_help(stdout);
+		return EXIT_DONE;
+	}
+	if (!strcmp(argv[0], "--version")) {
+		puts("switchfs " VERSION);
+		return EXIT_DONE;
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		if (!strcmp(argv[0], commands[i].name))
+			return commands[i].run(argc, argv);
+	return cli_usage("%s: unknown command; see `switchfs --help`", argv[0]);
+}
+
+int main(int argc, char **argv)
+{
+	int status;
+
+	if (argc < 2) {
+		print_help(stderr);
+		return EXIT_USAGE;
+	}
+	status = run(argc - 1, argv + 1);
+	if (fflush(stdout))
+		return cli_fail("standard output: %s", strerror(errno));
+	if (ferror(stdout))
+		return cli_fail("standard output: write error");
+	return status;
+}

@@ -1,0 +1,97 @@
+/* Checks a config as a whole. */
+#include <errno.h>
+#include <string.h>
+
+#include "common/config/setting.h"
+
+static bool listens_on(const struct config *config, const struct host_config *host, uint32_t port)
+{
+	return port >= host->port && port < host->port + config->mds.workers;
+}
+
+static bool share_a_port(const struct config *config, const struct host_config *a,
+			 const struct host_config *b)
+{
+	return listens_on(config, a, b->port) || listens_on(config, b, a->port) ||
+	       listens_on(config, a, b->echo_port) || listens_on(config, b, a->echo_port) ||
+	       (a->echo_port && a->echo_port == b->echo_port);
+}
+
+static int check_host(const struct config *config, int number, struct error *error)
+{
+	const struct host_config *host = &config->hosts[number];
+	uint32_t last_port = host->port + config->mds.workers - 1;
+
+	if (!host->ip)
+		return error_set(error, EINVAL, "[mds%d] needs an address", number);
+	if (last_port > UINT16_MAX)
+		return error_set(error, EINVAL, "mds%d.port: %u workers from port %u pass 65535",
+				 number, config->mds.workers, host->port);
+	if (listens_on(config, host, config->sw.pull_port) ||
+	    listens_on(config, host, host->echo_port) || host->echo_port == config->sw.pull_port)
+		return error_set(error, EINVAL,
+				 "[mds%d]: the workers' ports (%u to %u), echo_port and "
+				 "switch.pull_port must all differ",
+				 number, host->port, last_port);
+
+	for (int other = 0; other < number; other++)
+		if (config->hosts[other].present && config->hosts[other].ip == host->ip &&
+		    share_a_port(config, host, &config->hosts[other]))
+			return error_set(error, EINVAL,
+					 "[mds%d] and [mds%d] have the same address and port",
+					 other, number);
+	return 0;
+}
+
+static int check_switch(const struct config *config, struct error *error)
+{
+	const struct switch_config *sw = &config->sw;
+
+	if (config->cluster.tracker == TRACKER_SWITCH && !sw->ip)
+		return error_set(error, EINVAL,
+				 "[switch] needs an address, unless cluster.tracker is none");
+	if (sw->sets & (sw->sets - 1))
+		return error_set(error, EINVAL, "switch.sets: %u is not a power of two", sw->sets);
+	if (sw->dirty_port == sw->pull_port || sw->dirty_port == sw->control_port ||
+	    sw->pull_port == sw->control_port)
+		return error_set(
+			error, EINVAL,
+			"[switch]: dirty_port, pull_port and control_port must all differ");
+	return 0;
+}
+
+/* A path from a command line can hold what no line of a file can. */
+static int check_paths(const struct config *config, struct error *error)
+{
+	for (size_t i = 0; i < config_key_count; i++) {
+		const struct config_key *key = &config_keys[i];
+		int copies = strcmp(key->section, HOST_SECTION) ? 1 : MAX_HOSTS;
+
+		if (key->type != VALUE_PATH && key->type != VALUE_LIST)
+			continue;
+		for (int host = 0; host < copies; host++)
+			if (strpbrk((const char *)config + key_offset(key, host), "\r\n"))
+				return error_set(error, EINVAL, "%s.%s may not hold a line break",
+						 key->section, key->name);
+	}
+	return 0;
+}
+
+int config_check(const struct config *config, struct error *error)
+{
+	int hosts = 0, result;
+
+	for (int number = 0; number < MAX_HOSTS; number++) {
+		if (!config->hosts[number].present)
+			continue;
+		hosts++;
+		result = check_host(config, number, error);
+		if (result)
+			return result;
+	}
+	if (!hosts)
+		return error_set(error, EINVAL,
+				 "no metadata server: add a section [mds0] with an address");
+	result = check_switch(config, error);
+	return result ? result : check_paths(config, error);
+}

@@ -1,0 +1,88 @@
+/* Every config key, once: parsing, defaults, writing and help all follow from this table. */
+#include "common/config/keys.h"
+
+#include "common/wire/dirty_packet.h"
+
+#define AT(field) offsetof(struct config, field)
+#define COUNT(field, min, max) AT(field), VALUE_COUNT, min, max, NULL
+#define PORT(field) COUNT(field, 1, UINT16_MAX)
+#define SIZE(field, min, max) AT(field), VALUE_SIZE, min, max, NULL
+#define DURATION(field, min) AT(field), VALUE_DURATION, min, US_PER_S * 3600 * 24, NULL
+#define ON_OFF(field) AT(field), VALUE_ON_OFF, 0, 1, NULL
+#define CHOICE(field, choices) AT(field), VALUE_CHOICE, 0, 0, choices
+#define ADDRESS(field) AT(field), VALUE_ADDRESS, 0, 0, NULL
+#define PATH(field) AT(field), VALUE_PATH, 0, CONFIG_PATH_BYTES, NULL
+#define LIST(field) AT(field), VALUE_LIST, 0, CONFIG_LIST_BYTES, NULL
+
+#define MAX_TABLE (1 << 24)
+
+static const char *const trackers[] = {[TRACKER_SWITCH] = "switch", [TRACKER_NONE] = "none", NULL};
+static const char *const marks[] = {[MARK_ONCE] = "once", [MARK_ALWAYS] = "always", NULL};
+static const char *const syncs[] = {[SYNC_PERIODIC] = "periodic", [SYNC_ALWAYS] = "always", NULL};
+
+const struct config_key config_keys[] = {
+	{"cluster", "tracker", CHOICE(cluster.tracker, trackers), "switch",
+	 "Where the dirty set is kept; with none, directories are updated synchronously"},
+	{"cluster", "mark", CHOICE(cluster.mark, marks), "once",
+	 "Whether a server marks a directory once between pulls, or with every update"},
+	{"cluster", "sync", CHOICE(cluster.sync, syncs), "periodic",
+	 "Whether the journal is synced every mds.sync_interval, or before every reply"},
+	{"cluster", "auth", ON_OFF(cluster.auth), "on", "Whether clients need a key"},
+	{"cluster", "secret_file", PATH(cluster.secret_file), NULL,
+	 "The secret that the servers and the switch share"},
+
+	{"switch", "address", ADDRESS(sw.ip), NULL, "The switch's own address"},
+	{"switch", "dirty_port", PORT(sw.dirty_port), "7400", "UDP port of the dirty set"},
+	{"switch", "pull_port", PORT(sw.pull_port), "7401", "UDP port on which servers get pulls"},
+	{"switch", "control_port", PORT(sw.control_port), "7402", "UDP port of the loader"},
+	{"switch", "sets", COUNT(sw.sets, 1, DIRTY_MAX_SETS), "131072",
+	 "Sets in the dirty set; a power of two"},
+	{"switch", "ways", COUNT(sw.ways, 1, DIRTY_MAX_WAYS), "10", "Tags in each set"},
+	{"switch", "sweep_interval", DURATION(sw.sweep_interval_us, US_PER_MS), "10s",
+	 "Time between sweeps for tags that nobody will query"},
+	{"switch", "server_ports", LIST(sw.server_ports), NULL, "Interfaces that lead to servers"},
+	{"switch", "client_ports", LIST(sw.client_ports), NULL, "Interfaces that lead to clients"},
+	{"switch", "pin_dir", PATH(sw.pin_dir), NULL,
+	 "Directory on a bpffs where the switch's state outlives the loader"},
+
+	{"mds", "workers", COUNT(mds.workers, 1, MAX_HOST_WORKERS), "1",
+	 "Worker threads of each host"},
+	{"mds", "memory", SIZE(mds.memory_bytes, 16 * KIB, 64 * KIB * MIB), "256MiB",
+	 "A host's memory for records and caches, split among its workers"},
+	{"mds", "changelog", SIZE(mds.changelog_bytes, 4 * KIB, 1024 * MIB), "4MiB",
+	 "Change-log that one worker may hold for one owner"},
+	{"mds", "push_delay", DURATION(mds.push_delay_us, 0), "5ms",
+	 "Time before a change-log that does not fill a datagram is pushed"},
+	{"mds", "aggregate_delay", DURATION(mds.aggregate_delay_us, 0), "200ms",
+	 "Time without pushes before an owner aggregates a directory"},
+	{"mds", "sync_interval", DURATION(mds.sync_interval_us, 1), "100ms",
+	 "Time between syncs of the journal"},
+	{"mds", "open_lease", DURATION(mds.open_lease_us, US_PER_MS), "10min",
+	 "Time for which an unused open file outlives its name"},
+	{"mds", "invalidations", COUNT(mds.invalidations, 2, MAX_TABLE), "65536",
+	 "Length of the invalidation list"},
+	{"mds", "dirty_directories", COUNT(mds.dirty_directories, 1, MAX_TABLE), "65536",
+	 "Dirty directories that an owner keeps track of"},
+	{"mds", "remembered_replies", COUNT(mds.remembered_replies, 4, MAX_TABLE), "65536",
+	 "Replies that a worker keeps for retries"},
+	{"mds", "waiting_requests", COUNT(mds.waiting_requests, 1, MAX_TABLE), "8192",
+	 "Requests that may wait in a worker"},
+
+	{"client", "key_file", PATH(client.key_file), NULL, "The client's key"},
+	{"client", "timeout", DURATION(client.timeout_us, US_PER_MS), "1min",
+	 "Time that an operation waits for the cluster"},
+	{"client", "window", COUNT(client.window, 1, MAX_WINDOW), "512", "Requests on the wire"},
+	{"client", "cache_entries", COUNT(client.cache_entries, 1, MAX_TABLE), "65536",
+	 "Directories in the client's cache"},
+
+	{HOST_SECTION, "address", ADDRESS(hosts[0].ip), NULL, "The host's address"},
+	{HOST_SECTION, "port", PORT(hosts[0].port), "7410",
+	 "UDP port of worker 0; worker i has port + i"},
+	{HOST_SECTION, "echo_port", COUNT(hosts[0].echo_port, 0, UINT16_MAX), "0",
+	 "UDP port of the echo loop for `bench echo`; 0 for none"},
+	{HOST_SECTION, "store", PATH(hosts[0].store), NULL,
+	 "Directory of the host's journals and tables"},
+};
+
+const size_t config_key_count = ARRAY_SIZE(config_keys);
+_Static_assert(ARRAY_SIZE(config_keys) <= CONFIG_MAX_KEYS, "a section's keys are tracked as bits");

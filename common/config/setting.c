@@ -1,0 +1,120 @@
+/* Finds sections and keys by name, and sets them one at a time. */
+#include "common/config/setting.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "common/config/text.h"
+
+int section_find(const char *typed, struct section *section, struct error *error)
+{
+	const char *digits = strpbrk(typed, "0123456789"), *nearest = config_keys[0].section;
+	char *end;
+
+	if (digits && !strncasecmp(typed, "mds", 3) &&
+	    digits == typed + 3 + strspn(typed + 3, " ")) {
+		unsigned long host = strtoul(digits, &end, 10);
+
+		if (*end || host >= MAX_HOSTS)
+			return error_set(error, EINVAL,
+					 "unknown section [%.80s]; hosts are [mds0] to [mds%d]",
+					 typed, MAX_HOSTS - 1);
+		*section = (struct section){HOST_SECTION, (int)host};
+		return 0;
+	}
+	for (size_t i = 0; i < config_key_count; i++) {
+		const char *name = config_keys[i].section;
+
+		if (strcmp(name, HOST_SECTION) != 0 &&
+		    text_distance(typed, name) < text_distance(typed, nearest))
+			nearest = name;
+	}
+	if (text_distance(typed, nearest))
+		return error_set(error, EINVAL, "unknown section [%.80s]; did you mean [%s%.2s]?",
+				 typed, nearest, digits && !strcmp(nearest, "mds") ? digits : "");
+	*section = (struct section){nearest, NO_HOST};
+	return 0;
+}
+
+int key_find(struct section section, const char *typed, const struct config_key **key,
+	     struct error *error)
+{
+	const struct config_key *nearest = config_keys;
+	size_t least = SIZE_MAX;
+
+	/* A key of another section must be clearly nearer to be the one that was meant. */
+	for (size_t i = 0; i < config_key_count; i++) {
+		size_t cost = 2 * text_distance(typed, config_keys[i].name) +
+			      (strcmp(config_keys[i].section, section.name) ? 3 : 0);
+
+		if (cost < least) {
+			least = cost;
+			nearest = &config_keys[i];
+		}
+	}
+	if (least)
+		return error_set(error, EINVAL,
+				 "unknown key \"%.80s\" in [%s]; did you mean \"%s\" in [%s]?",
+				 typed, section.name, nearest->name, nearest->section);
+	*key = nearest;
+	return 0;
+}
+
+size_t key_offset(const struct config_key *key, int host)
+{
+	return key->offset + (host == NO_HOST ? 0 : host * sizeof(struct host_config));
+}
+
+void config_defaults(struct config *config)
+{
+	memset(config, 0, sizeof(*config));
+	for (size_t i = 0; i < config_key_count; i++) {
+		const struct config_key *key = &config_keys[i];
+		struct error error;
+
+		if (key->initial) {
+			int result = value_parse(key, key->initial, (char *)config + key->offset,
+						 &error);
+
+			assert(result == 0);
+		}
+	}
+	for (size_t host = 1; host < MAX_HOSTS; host++)
+		memcpy(&config->hosts[host], &config->hosts[0], sizeof(config->hosts[0]));
+}
+
+static int assign(struct config *config, char *text, struct error *error)
+{
+	char *equals = strchr(text, '='), *dot = strchr(text, '.');
+	const struct config_key *key;
+	struct section section;
+	int result;
+
+	if (!equals || !dot || dot > equals)
+		return error_set(error, EINVAL, "\"%.80s\": expected SECTION.KEY=VALUE", text);
+	*dot = *equals = '\0';
+	result = section_find(text_trim(text), &section, error);
+	if (!result)
+		result = key_find(section, text_trim(dot + 1), &key, error);
+	if (!result)
+		result = value_parse(key, text_trim(equals + 1),
+				     (char *)config + key_offset(key, section.host), error);
+	if (!result && section.host != NO_HOST)
+		config->hosts[section.host].present = true;
+	return result;
+}
+
+int config_set(struct config *config, const char *assignment, struct error *error)
+{
+	char *text = strdup(assignment);
+	int result;
+
+	if (!text)
+		return error_errno(error, ENOMEM, "%s", assignment);
+	result = assign(config, text, error);
+	free(text);
+	return result;
+}

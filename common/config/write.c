@@ -1,0 +1,65 @@
+/* Writes a config, and the help on its keys. */
+#include <string.h>
+
+#include "common/config/setting.h"
+#include "common/config/text.h"
+
+static bool opens_section(size_t index)
+{
+	return !index || strcmp(config_keys[index].section, config_keys[index - 1].section) != 0;
+}
+
+static void write_keys(const struct config *config, struct section section, FILE *file)
+{
+	char value[CONFIG_LIST_BYTES];
+
+	for (size_t i = 0; i < config_key_count; i++) {
+		const struct config_key *key = &config_keys[i];
+
+		if (strcmp(key->section, section.name) != 0)
+			continue;
+		value_format(key, (const char *)config + key_offset(key, section.host), value,
+			     sizeof(value));
+		if (!*value)
+			continue;
+		fprintf(file, "%s = ", key->name);
+		text_write_quoted(value, file);
+		fputc('\n', file);
+	}
+}
+
+void config_write(const struct config *config, FILE *file)
+{
+	for (size_t i = 0; i < config_key_count; i++) {
+		const char *name = config_keys[i].section;
+
+		if (!opens_section(i) || !strcmp(name, HOST_SECTION))
+			continue;
+		fprintf(file, "%s[%s]\n", i ? "\n" : "", name);
+		write_keys(config, (struct section){name, NO_HOST}, file);
+	}
+	for (int host = 0; host < MAX_HOSTS; host++) {
+		if (!config->hosts[host].present)
+			continue;
+		fprintf(file, "\n[mds%d]\n", host);
+		write_keys(config, (struct section){HOST_SECTION, host}, file);
+	}
+}
+
+void config_write_help(FILE *file)
+{
+	char accepted[128];
+
+	for (size_t i = 0; i < config_key_count; i++) {
+		const struct config_key *key = &config_keys[i];
+
+		if (opens_section(i))
+			fprintf(file, "%s[%s]\n", i ? "\n" : "", key->section);
+		value_describe(key, accepted, sizeof(accepted));
+		fprintf(file, "# %s.\n# Takes %s.\n", key->help, accepted);
+		if (key->initial)
+			fprintf(file, "%s = %s\n", key->name, key->initial);
+		else
+			fprintf(file, "#%s =\n", key->name);
+	}
+}
