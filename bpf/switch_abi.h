@@ -1,0 +1,76 @@
+/* SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only */
+/* What the switch program and its loader share: the settings, the pinned maps and the counters. */
+#pragma once
+
+#include <linux/bpf.h>
+
+#include "common/wire/dirty_packet.h"
+
+/* Raise it when a pinned map changes its meaning: a loader then starts with a fresh table. */
+#define SWITCH_LAYOUT 1
+
+#define SWITCH_MAX_PORTS 256
+#define SWITCH_MAX_STATIONS 4096 /* learned MAC addresses, and as many IP addresses */
+
+struct table_identity {
+	__u32 layout;
+	__u32 sets;
+	__u32 ways;
+	__u32 epoch;
+};
+
+/* Fixed before the program is loaded, so that the verifier treats them as constants. */
+struct switch_settings {
+	struct table_identity table;
+	__be32 ip;
+	__be16 dirty_port;
+};
+
+/* One cache line. A tag never moves between ways, and 0 is an empty way. */
+struct dirty_set {
+	struct bpf_spin_lock insert_lock;
+	__u32 tags[DIRTY_MAX_WAYS];
+};
+
+struct remove_sender {
+	struct bpf_spin_lock lock;
+	__u32 last_sequence;
+};
+
+/* Interface indexes, the smaller first. */
+struct port_pair {
+	__u32 low;
+	__u32 high;
+};
+
+static inline struct port_pair port_pair_of(__u32 a, __u32 b)
+{
+	return a < b ? (struct port_pair){a, b} : (struct port_pair){b, a};
+}
+
+/* New rows go at the end, where a pinned map has room for them. */
+#define SWITCH_COUNTERS(X)                                                                         \
+	X(inserts)	 /* also those that overflowed */                                          \
+	X(queries)	 /* also those that found the tag */                                       \
+	X(removes)	 /* also the stale ones */                                                 \
+	X(overflows)	 /* inserts into a full set */                                             \
+	X(stale_removes) /* removes with an old sequence number */                                 \
+	X(dirty_queries) /* queries that found the tag */                                          \
+	X(tags_added)	 /* ways filled */                                                         \
+	X(tags_removed)	 /* ways emptied */                                                        \
+	X(forwarded)	 /* ordinary frames sent on */                                             \
+	X(flooded)	 /* frames of any kind sent to all ports for want of a known one */        \
+	X(malformed)	 /* dropped */                                                             \
+	X(unauthorized)	 /* dropped: an insert or remove from a client, or a forged stamp */       \
+	X(too_early)	 /* dropped: an earlier table might still have been serving */
+
+#define SWITCH_COUNTER_FIELD(name) __u64 name;
+
+struct switch_counters {
+	union {
+		struct {
+			SWITCH_COUNTERS(SWITCH_COUNTER_FIELD)
+		};
+		__u64 slots[32];
+	};
+};

@@ -1,0 +1,7 @@
+/* The loader: the switch's control plane. */
+#pragma once
+
+#include "common/config/config.h"
+
+/* Starts the switch and serves its control port until SIGTERM or SIGINT. Forwarding outlives it. */
+int loader_run(const struct config *config, struct error *error);
