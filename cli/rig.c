@@ -1,0 +1,211 @@
+/* `switchfs rig`: turns each verb's words into one call of netns/rig.h. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/cli.h"
+#include "netns/rig.h"
+
+#define EXIT_CANNOT_RUN 127
+
+static const char help[] =
+	"Usage: switchfs rig VERB [--name NAME]...\n"
+	"\n"
+	"  up [--state DIR] [--servers 4] [--clients 2] [--tracker switch|none]\n"
+	"     [--set SECTION.KEY=VALUE]...\n"
+	"                        Raise a cluster, and return when it serves\n"
+	"  down [--keep]         Take it down; --keep leaves its files for the next `up`\n"
+	"  exec HOST -- CMD...   Run a command on a host, with SWITCHFS_CONFIG set\n"
+	"  kill HOST             SIGKILL its daemon; the switch also loses its table\n"
+	"  start HOST            Start it again, and return when the cluster serves\n"
+	"  restart HOST          End it gently and start it; switch0 drops no traffic\n"
+	"  fault [--loss PERCENT] [--duplicate PERCENT] | --clear\n"
+	"                        Lose and duplicate UDP datagrams\n"
+	"  list                  Show the rigs, their hosts and their daemons\n"
+	"\n"
+	"Hosts are switch0, mds0... and client0... NAME is $SWITCHFS_RIG, or else \"default\".\n";
+
+static int finish(int err, const struct error *error)
+{
+	return err ? cli_fail("%s", error->text) : EXIT_DONE;
+}
+
+/* Exits unless the verb has that many words beside its options. */
+static void parse(int argc, char **argv, const struct cli_option *options, int words)
+{
+	const char *verb = argv[0];
+	int count = cli_parse(argc, argv, options, help);
+
+	if (count < words)
+		exit(cli_usage("rig %s: needs a host, such as mds0 or switch0", verb));
+	if (count > words)
+		exit(cli_usage("%s: unexpected word; see `switchfs rig --help`", argv[words]));
+}
+
+/* A setting that no rig could have is wrong usage, whatever is up or kept. */
+static int check_settings(const struct rig_options *options)
+{
+	struct config config;
+	struct error error;
+
+	config_defaults(&config);
+	for (unsigned int i = 0; i < options->setting_count; i++)
+		if (config_set(&config, options->settings[i], &error))
+			return cli_usage("%s", error.text);
+	return EXIT_DONE;
+}
+
+static int run_up(const char *name, int argc, char **argv)
+{
+	uint64_t servers = 0, clients = 0, data_nodes = 0, switches = 1;
+	struct rig_options rig = {0};
+	const char *tracker = NULL;
+	const struct cli_option options[] = {
+		{"name", .text = &name},
+		{"state", .text = &rig.state_dir},
+		{"servers", .number = &servers, .min = 1, .max = MAX_HOSTS},
+		{"clients", .number = &clients, .min = 1, .max = RIG_MAX_CLIENTS},
+		{"data-nodes", .number = &data_nodes, .max = UINT16_MAX},
+		{"switches", .number = &switches, .max = UINT16_MAX},
+		{"tracker", .text = &tracker},
+		{"set", .text = rig.settings, .count = &rig.setting_count,
+		 .max = RIG_MAX_SETTINGS - 1},
+		{0},
+	};
+	char tracker_setting[128];
+	struct error error;
+
+	parse(argc, argv, options, 0);
+	if (data_nodes != 0)
+		return cli_usage(
+			"--data-nodes: only 0 is possible, as SwitchFS stores no file data");
+	if (switches != 1)
+		return cli_usage("--switches: only 1 is possible, as a cluster has one dirty set");
+	if (tracker) {
+		snprintf(tracker_setting, sizeof(tracker_setting), "cluster.tracker=%s", tracker);
+		rig.settings[rig.setting_count++] = tracker_setting;
+	}
+	rig.servers = servers;
+	rig.clients = clients;
+	return check_settings(&rig) ? EXIT_USAGE : finish(rig_up(name, &rig, &error), &error);
+}
+
+static int run_down(const char *name, int argc, char **argv)
+{
+	const char *state_dir = NULL;
+	bool keep = false;
+	const struct cli_option options[] = {
+		{"name", .text = &name},
+		{"state", .text = &state_dir},
+		{"keep", .flag = &keep},
+		{0},
+	};
+	struct error error;
+
+	parse(argc, argv, options, 0);
+	return finish(rig_down(name, state_dir, keep, &error), &error);
+}
+
+static int run_exec(const char *name, int argc, char **argv)
+{
+	const struct cli_option options[] = {{"name", .text = &name}, {0}};
+	int count = cli_parse(argc, argv, options, help), err;
+	struct error error;
+
+	if (count < 2)
+		return cli_usage("rig exec: expected HOST -- COMMAND [ARGUMENT]...");
+
+	argv[count] = NULL;
+	err = rig_exec(name, argv[0], argv + 1, &error);
+	cli_fail("%s", error.text);
+	return err == -ENOEXEC ? EXIT_CANNOT_RUN : EXIT_FAILED;
+}
+
+static int run_on_host(const char *name, int argc, char **argv,
+		       int (*action)(const char *name, const char *host, struct error *error))
+{
+	const struct cli_option options[] = {{"name", .text = &name}, {0}};
+	struct error error;
+
+	parse(argc, argv, options, 1);
+	return finish(action(name, argv[0], &error), &error);
+}
+
+/* From "2.5" or "2.5%"; NULL gives 0. Exits on anything else. */
+static double parse_share(const char *option, const char *text)
+{
+	char *end;
+	double percent;
+
+	if (!text)
+		return 0;
+
+	percent = strtod(text, &end);
+	if (end == text || (*end && strcmp(end, "%") != 0) || !(percent >= 0 && percent <= 100))
+		exit(cli_usage("--%s %s: expected a percentage from 0 to 100", option, text));
+	return percent / 100;
+}
+
+static int run_fault(const char *name, int argc, char **argv)
+{
+	const char *loss = NULL, *duplicate = NULL;
+	bool clear = false;
+	const struct cli_option options[] = {
+		{"name", .text = &name},
+		{"loss", .text = &loss},
+		{"duplicate", .text = &duplicate},
+		{"clear", .flag = &clear},
+		{0},
+	};
+	struct error error;
+
+	parse(argc, argv, options, 0);
+	if (clear == (loss || duplicate))
+		return cli_usage(
+			"rig fault: expected --loss, --duplicate or both, or else --clear");
+	return finish(rig_fault(name, parse_share("loss", loss),
+				parse_share("duplicate", duplicate), &error),
+		      &error);
+}
+
+static int run_list(const char *name, int argc, char **argv)
+{
+	const struct cli_option options[] = {{"name", .text = &name}, {0}};
+	struct error error;
+
+	parse(argc, argv, options, 0);
+	return finish(rig_list(name, &error), &error);
+}
+
+static const struct verb {
+	const char *word;
+	int (*run)(const char *name, int argc, char **argv);
+	int (*on_host)(const char *name, const char *host, struct error *error);
+} verbs[] = {
+	{"up", .run = run_up},		 {"down", .run = run_down},
+	{"exec", .run = run_exec},	 {"kill", .on_host = rig_kill},
+	{"start", .on_host = rig_start}, {"restart", .on_host = rig_restart},
+	{"fault", .run = run_fault},	 {"list", .run = run_list},
+};
+
+int cmd_rig(int argc, char **argv)
+{
+	const char *name = NULL;
+	const struct cli_option options[] = {{"name", .text = &name}, {0}};
+	int first = 1;
+
+	/* Before the verb there may be --name, with its value in the same word or the next. */
+	while (first < argc && argv[first][0] == '-')
+		first += strcmp(argv[first], "--name") ? 1 : 2;
+	cli_parse(first < argc ? first : argc, argv, options, help);
+	if (first >= argc)
+		return cli_usage("rig: expected a verb; see `switchfs rig --help`");
+
+	argc -= first;
+	argv += first;
+	for (const struct verb *verb = verbs; verb < verbs + ARRAY_SIZE(verbs); verb++)
+		if (!strcmp(argv[0], verb->word))
+			return verb->run ? verb->run(name, argc, argv)
+					 : run_on_host(name, argc, argv, verb->on_host);
+	return cli_usage("rig %s: unknown verb; see `switchfs rig --help`", argv[0]);
+}

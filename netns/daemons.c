@@ -1,0 +1,167 @@
+/* Starts a rig's daemons, and asks them from client0 whether they serve. */
+#include "netns/daemons.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "client/control.h"
+#include "common/auth/key_file.h"
+#include "netns/files.h"
+#include "netns/pid.h"
+#include "netns/process.h"
+
+#define PATIENCE_US (60 * US_PER_S)
+#define FIRST_ANSWER_WAIT_US (5 * US_PER_MS)
+#define LONGEST_ANSWER_WAIT_US (100 * US_PER_MS)
+#define PAUSE_US (2 * US_PER_MS)
+#define UNREACHABLE_WATCH_US (300 * US_PER_MS)
+
+struct wait {
+	const struct rig *rig;
+	const struct host *started;
+	struct switchfs *fs;
+	uint64_t began_us;
+	bool switch_runs;
+	bool servers_run; /* all of them */
+};
+
+int daemon_start(const struct rig *rig, const struct host *host, struct error *error)
+{
+	struct path config = state_path(rig, RIG_CONFIG_FILE, "");
+	char self[PATH_MAX], number[16];
+	const char *const loader[] = {self, "switch", "run", "--config", config.text, NULL};
+	const char *const server[] = {self, "mds", "--config", config.text, "--host", number, NULL};
+	int err = process_own_path(self, error);
+
+	snprintf(number, sizeof(number), "%u", host->number);
+	return err ? err
+		   : process_spawn(rig, host, host->role == HOST_MDS ? server : loader, error);
+}
+
+int daemon_stop_switch(const struct rig *rig, struct error *error)
+{
+	struct path config = state_path(rig, RIG_CONFIG_FILE, "");
+	struct host host = host_of(HOST_SWITCH, 0);
+	char self[PATH_MAX];
+	const char *const argv[] = {self, "switch", "stop", "--config", config.text, NULL};
+	int err = process_own_path(self, error);
+
+	return err ? err : process_run(rig, &host, argv, "", error);
+}
+
+static int fail_with_log(const struct rig *rig, const struct host *host, int code, const char *what,
+			 struct error *error)
+{
+	int fd = open(state_path(rig, host->name, ".log").text, O_RDONLY | O_CLOEXEC);
+	char buffer[640];
+	const char *line = read_last_line(fd, buffer, sizeof(buffer));
+
+	if (fd >= 0)
+		close(fd);
+	return error_set(error, code, "%s %s: %s", host->name, what,
+			 *line ? line : "its log is empty");
+}
+
+static bool interrupted(void)
+{
+	sigset_t pending;
+
+	sigpending(&pending);
+	return sigismember(&pending, SIGINT) || sigismember(&pending, SIGTERM) ||
+	       sigismember(&pending, SIGHUP);
+}
+
+static int take_roll(struct wait *wait, struct error *error)
+{
+	if (interrupted())
+		return error_set(error, EINTR, "interrupted");
+
+	wait->switch_runs = wait->servers_run = true;
+	for (unsigned int i = 0; i <= wait->rig->servers; i++) {
+		struct host host = host_at(wait->rig, i);
+
+		if (pid_of_daemon(wait->rig, &host))
+			continue;
+		if (!wait->started || wait->started->ip == host.ip)
+			return fail_with_log(wait->rig, &host, ESRCH, "died", error);
+		*(host.role == HOST_SWITCH ? &wait->switch_runs : &wait->servers_run) = false;
+	}
+	return 0;
+}
+
+/* A worker is ready once it has met all its peers, which it cannot while one is down. */
+static int await_node(struct wait *wait, const struct host *host, uint16_t node,
+		      struct error *error)
+{
+	for (;;) {
+		uint64_t waited_us = clock_monotonic_us() - wait->began_us;
+		uint64_t answer_wait_us =
+			min_u64(FIRST_ANSWER_WAIT_US + waited_us / 8, LONGEST_ANSWER_WAIT_US);
+		struct status status = {0};
+		int err = take_roll(wait, error);
+
+		if (err || !pid_of_daemon(wait->rig, host))
+			return err;
+		/* With the switch down nobody can be asked; we only see that the daemon lives. */
+		if (!wait->switch_runs && waited_us > UNREACHABLE_WATCH_US)
+			return 0;
+		if (waited_us > PATIENCE_US)
+			return fail_with_log(wait->rig, host, ETIMEDOUT,
+					     "does not serve after a minute", error);
+
+		err = control_status(wait->fs, node, answer_wait_us, &status);
+		if (err == -EKEYREJECTED && wait->started)
+			return 0; /* it answers, and the rig's own key has been revoked */
+		if (err == -EKEYREJECTED)
+			return error_set(error, EKEYREJECTED,
+					 "%s refuses the key in client.key_file; if that is the "
+					 "rig's own, delete it and `up` issues another",
+					 host->name);
+		if (!err &&
+		    (node == NODE_SWITCH || !wait->servers_run || status_value(&status, "ready")))
+			return 0;
+		usleep(PAUSE_US);
+	}
+}
+
+static int await_all(struct wait *wait, uint32_t workers, struct error *error)
+{
+	struct host host = host_of(HOST_SWITCH, 0);
+	int err = await_node(wait, &host, NODE_SWITCH, error);
+
+	for (unsigned int server = 0; server < wait->rig->servers; server++) {
+		host = host_of(HOST_MDS, server);
+		for (unsigned int i = 0; i < workers && !err; i++)
+			err = await_node(wait, &host, server * MAX_HOST_WORKERS + i, error);
+	}
+	return err ? err : take_roll(wait, error);
+}
+
+int daemons_await(const struct rig *rig, const struct host *started, struct error *error)
+{
+	struct wait wait = {.rig = rig, .started = started, .began_us = clock_monotonic_us()};
+	struct host client = host_of(HOST_CLIENT, 0);
+	int home_fd = process_mark_home(error), err;
+	struct client_key key;
+	struct config config;
+
+	if (home_fd < 0)
+		return home_fd;
+
+	err = config_load(&config, state_path(rig, RIG_CONFIG_FILE, "").text, error);
+	if (!err)
+		err = key_load(&key, &config, error);
+	if (!err)
+		err = process_enter(rig, &client, error);
+	if (!err)
+		err = control_connect(&wait.fs, &config, &key, error);
+	if (!err) {
+		err = await_all(&wait, config.mds.workers, error);
+		switchfs_disconnect(wait.fs);
+	}
+	process_go_home(home_fd);
+	return err;
+}

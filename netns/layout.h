@@ -1,0 +1,67 @@
+/*
+ * A rig's hosts, and its run-time files:
+ *
+ *   /run/switchfs/NAME/        locked by whoever changes the rig
+ *     state                    a link to the state directory
+ *     HOST.net, HOST.pid       the host's network namespace, and its daemon
+ *     bpf/, bin/switchfs       the switch's pins, and the command for PATH
+ *     complete                 `up` has finished
+ */
+#pragma once
+
+#include "common/config/config.h"
+
+#define RIG_RUN_ROOT "/run/switchfs"
+#define RIG_CONFIG_FILE "switchfs.conf"
+#define RIG_NAME_BYTES 64
+#define RIG_PREFIX_BITS 16
+
+enum host_role {
+	HOST_SWITCH,
+	HOST_MDS,
+	HOST_CLIENT,
+};
+
+struct host {
+	char name[24];
+	enum host_role role;
+	unsigned int number;
+	uint32_t ip;
+};
+
+struct rig {
+	char name[RIG_NAME_BYTES];
+	char run_dir[sizeof(RIG_RUN_ROOT) + RIG_NAME_BYTES];
+	char state_dir[CONFIG_PATH_BYTES - 32]; /* leaves room for the names in it */
+	unsigned int servers;
+	unsigned int clients;
+};
+
+/* Returned by value, so that a call can stand where a string is wanted. */
+struct path {
+	char text[CONFIG_PATH_BYTES];
+};
+
+struct path run_path(const struct rig *rig, const char *name, const char *suffix);
+struct path state_path(const struct rig *rig, const char *name, const char *suffix);
+
+/* Checks the name, and that the caller is root. The rig has no hosts yet. */
+int layout_init(struct rig *rig, const char *name, struct error *error);
+
+/* Reads the state directory and the hosts from whatever run-time files there are. */
+void layout_read(struct rig *rig);
+
+/* Both of the above, for a rig that must be up. */
+int layout_open(struct rig *rig, const char *name, struct error *error);
+
+/* Waits for other commands on this rig. Returns an fd to close, or -ENOENT if it is not up. */
+int layout_lock(const struct rig *rig, struct error *error);
+
+/* The switch has index 0; the servers follow, and then the clients. */
+unsigned int host_count(const struct rig *rig);
+struct host host_at(const struct rig *rig, unsigned int index);
+struct host host_of(enum host_role role, unsigned int number);
+int host_find(const struct rig *rig, const char *name, struct host *host, struct error *error);
+
+/* In dotted form. */
+struct path host_address(const struct host *host);

@@ -1,0 +1,126 @@
+/* Chooses a rig's config. */
+#include "netns/settings.h"
+
+#include <errno.h>
+#include <string.h>
+
+#define DEFAULT_SERVERS 4
+#define DEFAULT_CLIENTS 2
+#define ECHO_PORT 7409
+
+static unsigned int count_servers(const struct config *config)
+{
+	unsigned int count = 0;
+
+	for (unsigned int i = 0; i < MAX_HOSTS; i++)
+		count += config->hosts[i].present;
+	return count;
+}
+
+/* The switch's own port comes first in the list, and then a blank and a port for each client. */
+static unsigned int count_clients(const struct config *config)
+{
+	unsigned int count = 0;
+
+	for (const char *at = config->sw.client_ports; *at; at++)
+		count += *at == ' ';
+	return max_u64(1, min_u64(count, RIG_MAX_CLIENTS));
+}
+
+static void append_port(char list[CONFIG_LIST_BYTES], const char *name)
+{
+	size_t used = strlen(list);
+
+	snprintf(list + used, CONFIG_LIST_BYTES - used, "%s%s", used ? " " : "", name);
+}
+
+/* The keys that describe the rig's network. */
+static void set_topology(struct config *config, const struct rig *rig)
+{
+	struct switch_config *sw = &config->sw;
+
+	memset(sw->server_ports, 0, sizeof(sw->server_ports));
+	memset(sw->client_ports, 0, sizeof(sw->client_ports));
+	snprintf(sw->pin_dir, sizeof(sw->pin_dir), "%s", run_path(rig, "bpf", "").text);
+	for (unsigned int i = 0; i < MAX_HOSTS; i++)
+		config->hosts[i].present = i < rig->servers;
+
+	for (unsigned int i = 0; i < host_count(rig); i++) {
+		struct host host = host_at(rig, i);
+
+		append_port(host.role == HOST_MDS ? sw->server_ports : sw->client_ports, host.name);
+		if (host.role == HOST_SWITCH)
+			sw->ip = host.ip;
+		if (host.role == HOST_MDS)
+			config->hosts[host.number].ip = host.ip;
+	}
+}
+
+static bool same_topology(const struct config *a, const struct config *b)
+{
+	for (unsigned int i = 0; i < MAX_HOSTS; i++)
+		if (a->hosts[i].present != b->hosts[i].present || a->hosts[i].ip != b->hosts[i].ip)
+			return false;
+	return a->sw.ip == b->sw.ip && !strcmp(a->sw.pin_dir, b->sw.pin_dir) &&
+	       !strcmp(a->sw.server_ports, b->sw.server_ports) &&
+	       !strcmp(a->sw.client_ports, b->sw.client_ports);
+}
+
+static void set_defaults(struct config *config, const struct rig *rig)
+{
+	config_defaults(config);
+	snprintf(config->cluster.secret_file, CONFIG_PATH_BYTES, RIG_SECRET_FILE);
+	snprintf(config->client.key_file, CONFIG_PATH_BYTES, RIG_KEY_FILE);
+	config->hosts[0].echo_port = ECHO_PORT;
+	for (unsigned int i = 0; i < rig->servers; i++)
+		snprintf(config->hosts[i].store, CONFIG_PATH_BYTES, "%s",
+			 host_of(HOST_MDS, i).name);
+}
+
+static int apply(struct config *config, const struct rig_options *options, struct error *error)
+{
+	const struct config before = *config;
+
+	for (unsigned int i = 0; i < options->setting_count; i++) {
+		int err = config_set(config, options->settings[i], error);
+
+		if (err)
+			return err;
+		if (!same_topology(config, &before))
+			return error_set(error, EINVAL,
+					 "%.200s: the rig chooses its hosts, addresses, interfaces "
+					 "and pin_dir itself; see --servers and --clients",
+					 options->settings[i]);
+	}
+	return config_check(config, error);
+}
+
+int settings_choose(struct config *config, struct rig *rig, const struct config *kept,
+		    const struct rig_options *options, struct error *error)
+{
+	int err;
+
+	rig->servers = kept ? count_servers(kept) : DEFAULT_SERVERS;
+	rig->clients = kept ? count_clients(kept) : DEFAULT_CLIENTS;
+	if (options->servers)
+		rig->servers = options->servers;
+	if (options->clients)
+		rig->clients = options->clients;
+
+	if (kept)
+		*config = *kept;
+	else
+		set_defaults(config, rig);
+	set_topology(config, rig);
+
+	err = apply(config, options, error);
+	if (!err && kept &&
+	    (rig->servers != count_servers(kept) || config->mds.workers != kept->mds.workers))
+		return error_set(
+			error, EINVAL,
+			"%s: the kept files are spread over --servers %u with "
+			"mds.workers=%u; use those, or delete the files with `switchfs rig "
+			"down`",
+			rig->state_dir, count_servers(kept), kept->mds.workers);
+	return err;
+}
