@@ -6,19 +6,10 @@
 
 #include "common/auth/key.h"
 #include "common/config/config.h"
+#include "mds/core/io.h"
 
 struct disk;
 struct server;
-
-/* What the worker needs from the world around it, apart from its disk. */
-struct server_io {
-	void *context;
-	/* Copies a datagram, to be sent from the worker's own port. It may be lost. */
-	void (*send)(void *context, struct address to, struct bytes datagram);
-	uint64_t (*monotonic_us)(void *context);
-	int64_t (*real_ns)(void *context);
-	uint64_t (*rss_bytes)(void *context); /* of the process */
-};
 
 struct server_options {
 	const struct config *config; /* outlives the server, as do secret and disk */

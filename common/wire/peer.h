@@ -4,6 +4,7 @@
 #include "common/wire/schema.h"
 
 #define PUSH_CHANGES_BYTES 1360
+#define PUSH_MAX_CHANGES 64
 
 /* In a pull, it stands for every directory of the sender. */
 #define ALL_DIRECTORIES 0

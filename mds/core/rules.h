@@ -1,0 +1,52 @@
+/*
+ * The protocol's rules, by name. The simulator's build can break one at a time, to show that its
+ * checks notice. In every other build RULE() is the constant true.
+ */
+#pragma once
+
+#include <stdbool.h>
+
+/* The number is the rule's in docs/protocol.md. */
+#define RULES(X)                                                                                   \
+	X(1, REMOVE_SEQUENCE)                                                                      \
+	X(2, LAST_REMOVE_ONLY)                                                                     \
+	X(3, DIRTY_READ_WAITS)                                                                     \
+	X(4, CLEAN_READ_WAITS)                                                                     \
+	X(5, BELIEVE_AFTER_PULL)                                                                   \
+	X(6, PULL_CLEARS_MARK)                                                                     \
+	X(7, ACK_BEFORE_PULL)                                                                      \
+	X(8, RESTART_LOSES_BELIEF)                                                                 \
+	X(9, HIDDEN_UNTIL_MARKED)                                                                  \
+	X(9, HIDDEN_AFTER_RESTART)                                                                 \
+	X(10, PUSHED_IS_DIRTY)                                                                     \
+	X(10, HOLD_UPDATES)                                                                        \
+	X(11, ABORT_STALLED)                                                                       \
+	X(11, HOLDER_ASKS)                                                                         \
+	X(11, RESTART_VOIDS_ROUND)                                                                 \
+	X(12, ONE_ORDER)                                                                           \
+	X(14, CHECK_ANCESTORS)                                                                     \
+	X(14, INVALIDATION_FLOOR)                                                                  \
+	X(14, REVEAL_BEFORE_INVALIDATION)                                                          \
+	X(15, EXPLICIT_TIME_WAITS)                                                                 \
+	X(15, UPDATE_REPLACES_TIME)                                                                \
+	X(16, REMEMBER_REPLIES)                                                                    \
+	X(16, JOURNAL_REPLIES)                                                                     \
+	X(16, REFUSE_FORGOTTEN)                                                                    \
+	X(17, SWEEP)                                                                               \
+	X(18, SYNCED_RESERVATIONS)                                                                 \
+	X(18, TRIM_AFTER_SYNC)                                                                     \
+	X(18, UNDO_LOST_CHANGES)                                                                   \
+	X(18, PURGE_ORPHANS)
+
+#define RULE_CONSTANT(number, name) RULE_##name,
+enum rule {
+	NO_RULE,
+	RULES(RULE_CONSTANT) RULE_COUNT
+};
+
+#ifdef SWITCHFS_BREAKABLE_RULES
+extern enum rule broken_rule;
+#define RULE(name) (broken_rule != RULE_##name)
+#else
+#define RULE(name) true
+#endif

@@ -1,0 +1,114 @@
+/* Hands out serial numbers. A restart skips the rest of each reservation. */
+#include "mds/core/serial.h"
+
+#include <assert.h>
+
+enum serial {
+	EVENTS,
+	DIRECTORIES,
+	REMOVES,
+	SERIALS,
+};
+
+/* Directory ids are the scarce ones. Removes must stay within 2^31 of the switch's last. */
+static const uint64_t reservation[SERIALS] = {1 << 26, 1 << 14, 1 << 20};
+
+struct serials {
+	uint64_t last[SERIALS];
+	uint64_t limit[SERIALS];
+};
+
+static uint64_t take(struct worker *worker, enum serial serial)
+{
+	struct serials *serials = worker->serials;
+
+	assert(serials->last[serial] < serials->limit[serial]);
+	return ++serials->last[serial];
+}
+
+uint64_t serial_next_event(struct worker *worker)
+{
+	return take(worker, EVENTS);
+}
+
+uint64_t serial_last_event(const struct worker *worker)
+{
+	return worker->serials->last[EVENTS];
+}
+
+uint32_t serial_next_remove(struct worker *worker)
+{
+	uint32_t sequence = take(worker, REMOVES);
+
+	return sequence ? sequence : take(worker, REMOVES);
+}
+
+uint64_t serial_next_id(struct worker *worker, uint8_t type, uint16_t shard)
+{
+	uint64_t id;
+
+	if (type != TYPE_DIRECTORY) {
+		id = DIRECTORY_ID_LIMIT + (take(worker, EVENTS) << SHARD_BITS | shard);
+		return id <= INT64_MAX ? id : 0;
+	}
+	do
+		id = take(worker, DIRECTORIES) << SHARD_BITS | shard;
+	while ((uint32_t)id == 0); /* its tag would be 0, which marks an empty way */
+	return id < DIRECTORY_ID_LIMIT ? id : 0;
+}
+
+static void dump(struct worker *worker)
+{
+	struct note note = {0};
+
+	memcpy(note.numbers, worker->serials->limit, sizeof(worker->serials->limit));
+	note_write(worker, NOTE_RESERVATION, &note);
+}
+
+static void reserve(struct worker *worker)
+{
+	for (int i = 0; i < SERIALS; i++)
+		worker->serials->limit[i] = worker->serials->last[i] + reservation[i];
+	dump(worker);
+	if (RULE(SYNCED_RESERVATIONS))
+		worker_sync(worker);
+}
+
+void serial_replenish(struct worker *worker)
+{
+	for (int i = 0; i < SERIALS; i++)
+		if (worker->serials->limit[i] - worker->serials->last[i] < reservation[i] / 2)
+			reserve(worker);
+}
+
+static bool restore(struct worker *worker, enum note_type type, const struct note *note)
+{
+	(void)type;
+	memcpy(worker->serials->last, note->numbers, sizeof(worker->serials->last));
+	return true;
+}
+
+static void start(struct worker *worker)
+{
+	reserve(worker);
+	worker->incarnation = serial_next_event(worker);
+}
+
+static void open_serials(struct worker *worker)
+{
+	worker->serials = must_alloc(sizeof(*worker->serials));
+}
+
+static void close_serials(struct worker *worker)
+{
+	free(worker->serials);
+}
+
+const struct module serial_module = {
+	.open = open_serials,
+	.close = close_serials,
+	.note_mask = NOTE_BIT(NOTE_RESERVATION),
+	.restore = restore,
+	.dump = dump,
+	.start = start,
+};

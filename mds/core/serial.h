@@ -1,0 +1,18 @@
+/* Numbers that never repeat, even after a power loss: they come from synced reservations. */
+#pragma once
+
+#include "mds/core/module.h"
+
+extern const struct module serial_module;
+
+/* Orders all that happens in a worker: changes, inserts, pulls, rounds, invalidations, starts. */
+uint64_t serial_next_event(struct worker *worker);
+uint64_t serial_last_event(const struct worker *worker);
+
+uint32_t serial_next_remove(struct worker *worker);
+
+/* A new inode's id, or 0 if the worker has used them all. */
+uint64_t serial_next_id(struct worker *worker, uint8_t type, uint16_t shard);
+
+/* Renews a reservation that is half used, which syncs. Call it before each piece of work. */
+void serial_replenish(struct worker *worker);

@@ -1,0 +1,12 @@
+/* The path of every client request, from its envelope to its reply. */
+#pragma once
+
+#include "common/wire/envelope.h"
+#include "mds/core/call.h"
+
+/* The envelope must be authentic. `header` is what the switch stamped, or zeros. */
+void serve_envelope(struct worker *worker, const struct caller *caller, struct bytes messages,
+		    const struct dirty_header *header);
+
+/* Runs the calls that have been woken. */
+void serve_ready(struct worker *worker);

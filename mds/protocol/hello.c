@@ -1,0 +1,119 @@
+/*
+ * A worker acts on a peer's hello once for each pair of incarnations, and only on one that names
+ * its own incarnation and so is fresh. Hellos also probe a peer that has stalled a round.
+ */
+#include "mds/protocol/hello.h"
+
+#include "common/base/log.h"
+#include "mds/protocol/aggregate.h"
+#include "mds/protocol/apply.h"
+#include "mds/protocol/changelog.h"
+#include "mds/protocol/invalidation.h"
+#include "mds/protocol/stream.h"
+
+#define COMPLAINT_INTERVAL_US (10 * US_PER_S)
+
+struct greeter {
+	struct timer timer;
+	uint64_t next_complaint_us;
+};
+
+/* What workers must agree on, or one would miss the other's marks. */
+static uint64_t config_digest(const struct worker *worker)
+{
+	const struct config *config = worker->config;
+
+	return worker->placement.digest ^
+	       ((uint64_t)config->cluster.tracker << 32 | config->sw.sets);
+}
+
+static void send_hello(struct worker *worker, uint16_t peer)
+{
+	struct hello hello = {.config_digest = config_digest(worker),
+			      .stamp = invalidation_stamp(worker),
+			      .applied = apply_position(worker, peer),
+			      .heard = link_state(worker, peer) != LINK_DOWN,
+			      .wants_reply = !link_is_responsive(worker, peer)};
+
+	stream_describe(worker, peer, &hello);
+	link_send(worker, peer, &(struct peer_message){.type = PEER_HELLO, .hello = hello});
+}
+
+static void complain(struct worker *worker, uint16_t peer)
+{
+	char name[NODE_NAME_BYTES];
+
+	if (worker->now_us < worker->greeter->next_complaint_us)
+		return;
+	worker->greeter->next_complaint_us = worker->now_us + COMPLAINT_INTERVAL_US;
+	log_error("%s has other servers, workers, cluster.tracker or switch.sets in its config; "
+		  "give every server the same",
+		  node_name(name, worker->config, peer));
+}
+
+void hello_receive(struct worker *worker, const struct envelope *envelope,
+		   const struct hello *hello)
+{
+	uint16_t peer = envelope->node;
+	uint64_t incarnation = envelope->incarnation;
+
+	if (hello->config_digest != config_digest(worker)) {
+		complain(worker, peer);
+		return;
+	}
+	if (incarnation < link_incarnation(worker, peer))
+		return;
+
+	if (incarnation > link_incarnation(worker, peer)) {
+		link_set(worker, peer, incarnation, LINK_DOWN);
+		aggregate_on_peer_restart(worker);
+		changelog_on_owner_restart(worker, peer);
+	}
+
+	bool fresh = envelope->to_incarnation == worker->incarnation;
+
+	if (fresh && link_state(worker, peer) == LINK_DOWN) {
+		if (!apply_on_hello(worker, peer, hello))
+			return;
+		invalidation_raise_floor(worker, peer, hello->stamp);
+		stream_on_hello(worker, peer, hello);
+		link_set(worker, peer, incarnation, LINK_HEARD);
+	}
+	if (fresh && hello->heard) {
+		link_set(worker, peer, incarnation, LINK_UP);
+		stream_on_link_up(worker, peer);
+		changelog_on_applied(worker, peer);
+	}
+	if (hello->wants_reply)
+		send_hello(worker, peer);
+}
+
+static void greet(void *context, struct timer *timer)
+{
+	struct worker *worker = context;
+
+	if (links_all_responsive(worker))
+		return;
+	FOR_EACH_PEER(worker, peer)
+		if (!link_is_responsive(worker, peer))
+			send_hello(worker, peer);
+	worker_after(worker, timer, RETRY_MAX_US, greet);
+}
+
+static void settle(struct worker *worker)
+{
+	if (!timer_is_running(&worker->greeter->timer))
+		greet(worker, &worker->greeter->timer);
+}
+
+static void open_greeter(struct worker *worker)
+{
+	worker->greeter = must_alloc(sizeof(*worker->greeter));
+}
+
+static void close_greeter(struct worker *worker)
+{
+	free(worker->greeter);
+}
+
+const struct module hello_module = {.open = open_greeter, .close = close_greeter, .settle = settle};

@@ -1,0 +1,142 @@
+/*
+ * The invalidation list. It is bounded: an item that falls off raises the floor for all of its
+ * owner's handles instead. It lives in memory alone, since every hello sets its sender's floor.
+ */
+#include "mds/protocol/invalidation.h"
+
+#include <sodium.h>
+
+#include "mds/core/serial.h"
+
+struct invalidation {
+	struct idmap_node node; /* by directory */
+	uint64_t stamp;
+};
+
+struct invalidations {
+	uint8_t signing_key[KEY_BYTES];
+	uint64_t stamp;
+	struct idmap list;
+	uint64_t floors[]; /* by owner */
+};
+
+struct invalidations *invalidations_new(const struct worker *worker, const struct secret *secret)
+{
+	struct invalidations *invalidations =
+		must_alloc(sizeof(*invalidations) + worker->peer_limit * sizeof(uint64_t));
+
+	key_derive_internal(invalidations->signing_key, secret, "handle");
+	return invalidations;
+}
+
+void invalidations_free(struct invalidations *invalidations)
+{
+	idmap_free_all(&invalidations->list);
+	free(invalidations);
+}
+
+static uint64_t sign(const struct worker *worker, const struct call *call, struct handle handle)
+{
+	uint8_t text[2 * sizeof(handle)];
+	struct codec codec = encoder(text, sizeof(text));
+	uint64_t key_id = call->caller.key.claims.id, signature;
+
+	if (!worker->config->cluster.auth)
+		return 0;
+
+	codec_u64(&codec, &key_id);
+	codec_handle_claims(&codec, &handle);
+	crypto_shorthash((uint8_t *)&signature, text, codec_done(&codec).size,
+			 worker->invalidations->signing_key);
+	return le64toh(signature);
+}
+
+struct handle handle_issue(struct worker *worker, const struct call *call,
+			   const struct attributes *attributes, uint64_t stamp)
+{
+	struct handle handle = {.id = attributes->id,
+				.stamp = stamp,
+				.mode = attributes->mode,
+				.uid = attributes->uid,
+				.gid = attributes->gid};
+
+	handle.signature = sign(worker, call, handle);
+	return handle;
+}
+
+bool handle_is_genuine(struct worker *worker, const struct call *call)
+{
+	return call->context.handle.signature == sign(worker, call, call->context.handle);
+}
+
+uint64_t invalidation_stamp(const struct worker *worker)
+{
+	return max_u64(worker->invalidations->stamp, worker->incarnation);
+}
+
+uint64_t invalidation_next_stamp(struct worker *worker)
+{
+	worker->invalidations->stamp = serial_next_event(worker);
+	return worker->invalidations->stamp;
+}
+
+void invalidation_raise_floor(struct worker *worker, uint16_t owner, uint64_t stamp)
+{
+	uint64_t *floor = &worker->invalidations->floors[owner];
+
+	if (RULE(INVALIDATION_FLOOR))
+		*floor = max_u64(*floor, stamp);
+}
+
+void invalidation_add(struct worker *worker, uint64_t directory, uint64_t stamp)
+{
+	struct idmap *list = &worker->invalidations->list;
+	struct invalidation *item = idmap_find(list, directory);
+
+	if (item) {
+		item->stamp = max_u64(item->stamp, stamp);
+		return;
+	}
+
+	if (idmap_count(list) < worker->config->mds.invalidations) {
+		item = must_alloc(sizeof(*item));
+	} else {
+		item = idmap_oldest(list);
+		invalidation_raise_floor(worker, owner_of(worker, item->node.id), item->stamp);
+		idmap_remove(list, &item->node);
+	}
+	item->stamp = stamp;
+	idmap_add(list, &item->node, directory);
+}
+
+int handle_refuse(struct reply *reply, uint64_t directory, uint64_t valid_stamp)
+{
+	reply->parts = REPLY_NUMBERS;
+	reply->number = directory;
+	reply->stamp = valid_stamp;
+	return -STATUS_STALE_HANDLE;
+}
+
+static int check_one(struct worker *worker, uint64_t directory, uint64_t stamp, struct reply *reply)
+{
+	const struct invalidation *item = idmap_find(&worker->invalidations->list, directory);
+	uint64_t valid = max_u64(worker->invalidations->floors[owner_of(worker, directory)],
+				 item ? item->stamp : 0);
+
+	return stamp >= valid ? 0 : handle_refuse(reply, directory, valid);
+}
+
+int invalidation_check(struct worker *worker, const struct call *call, struct reply *reply)
+{
+	const struct context *context = &call->context;
+
+	for (uint8_t i = 0; i < context->ancestor_count && RULE(CHECK_ANCESTORS); i++) {
+		const struct ancestor *ancestor = &context->ancestors[i];
+
+		if (check_one(worker, ancestor->id, ancestor->stamp, reply))
+			return -STATUS_STALE_HANDLE;
+	}
+	if (call->progress.fences)
+		return 0;
+	return check_one(worker, context->handle.id, context->handle.stamp, reply);
+}

@@ -1,0 +1,26 @@
+/* Directory handles: signing them, and the invalidation list that ends them. */
+#pragma once
+
+#include "mds/core/call.h"
+
+struct invalidations *invalidations_new(const struct worker *worker, const struct secret *secret);
+void invalidations_free(struct invalidations *invalidations);
+
+/* For the caller's key alone. A directory's handle takes invalidation_stamp(). */
+struct handle handle_issue(struct worker *worker, const struct call *call,
+			   const struct attributes *attributes, uint64_t stamp);
+bool handle_is_genuine(struct worker *worker, const struct call *call);
+
+/* The stamp for this worker's directories, and a new one that is above all handles issued. */
+uint64_t invalidation_stamp(const struct worker *worker);
+uint64_t invalidation_next_stamp(struct worker *worker);
+
+/* Ends the handles with a stamp below this one: of a directory, or of all that an owner has. */
+void invalidation_add(struct worker *worker, uint64_t directory, uint64_t stamp);
+void invalidation_raise_floor(struct worker *worker, uint16_t owner, uint64_t stamp);
+
+/* 0 if every directory on the call's path is still as its handle says; or handle_refuse(). */
+int invalidation_check(struct worker *worker, const struct call *call, struct reply *reply);
+
+/* Fills in the reply that makes the client drop a handle, and returns -STATUS_STALE_HANDLE. */
+int handle_refuse(struct reply *reply, uint64_t directory, uint64_t valid_stamp);

@@ -1,0 +1,159 @@
+/* Purges orphans. A purged directory is doomed until each of its entries has been reported. */
+#include "mds/protocol/orphans.h"
+
+#include "common/base/idmap.h"
+#include "mds/core/records.h"
+#include "mds/protocol/opens.h"
+#include "mds/protocol/stream.h"
+
+#define ENTRIES_PER_TURN 256
+
+struct orphans {
+	struct idmap doomed;
+	struct timer timer;
+};
+
+/* A directory's first entry, copied out of the store. */
+struct first_entry {
+	struct change change;
+	char name[NAME_MAX_BYTES];
+};
+
+void orphan_report(struct worker *worker, const struct change *entry)
+{
+	uint64_t hash = name_hash(entry->directory, entry->name);
+	struct change purge = *entry;
+
+	purge.kind = CHANGE_PURGE;
+	if (RULE(PURGE_ORPHANS))
+		stream_append(worker, worker_of_name(&worker->placement, hash), purge);
+}
+
+static bool restore(struct worker *worker, enum note_type type, const struct note *note)
+{
+	struct idmap *doomed = &worker->orphans->doomed;
+	struct idmap_node *node = idmap_find(doomed, note->numbers[0]);
+
+	(void)type;
+	if (note->numbers[1] && !node) {
+		idmap_add(doomed, must_alloc(sizeof(*node)), note->numbers[0]);
+	} else if (!note->numbers[1] && node) {
+		idmap_remove(doomed, node);
+		free(node);
+	}
+	return true;
+}
+
+static void set_doomed(struct worker *worker, uint64_t directory, bool doomed)
+{
+	struct note note = {.numbers = {directory, doomed}};
+
+	note_write(worker, NOTE_DOOMED, &note);
+	restore(worker, NOTE_DOOMED, &note);
+}
+
+void orphan_purge(struct worker *worker, const struct change *entry)
+{
+	struct key key = reference_key(entry->directory, entry->name);
+	struct target target;
+	struct inode inode;
+
+	if (!record_found(worker, target_get(worker, &key, &target)) ||
+	    target.id != entry->target.id)
+		return;
+
+	COUNT(worker, orphans_purged);
+	store_delete(worker->store, &key);
+	if (target.type == TYPE_DIRECTORY) {
+		inode_delete(worker, target.id);
+		set_doomed(worker, target.id, true);
+	} else if (record_found(worker, inode_get(worker, target.id, &inode))) {
+		opens_unlink(worker, &inode);
+	}
+}
+
+static bool copy_first(void *context, const struct key *key, struct bytes value)
+{
+	struct first_entry *first = context;
+	struct codec codec = decoder(value);
+
+	first->change.name =
+		(struct bytes){memcpy(first->name, key->name, key->name_size), key->name_size};
+	codec_target(&codec, &first->change.target);
+	return false;
+}
+
+/* False if it must wait for room. */
+static bool report_first_entry(struct worker *worker, uint64_t directory)
+{
+	struct first_entry first = {.change.directory = directory};
+	struct key key = entry_key(directory, (struct bytes){"", 0});
+
+	if (store_admit(worker->store, STORE_FINISH_WORK) ||
+	    !record_found(worker, store_scan(worker->store, &key, directory, copy_first, &first)))
+		return false;
+	if (first.change.name.size == 0) {
+		set_doomed(worker, directory, false);
+		return true;
+	}
+
+	key = entry_key(directory, first.change.name);
+	if (!stream_has_room(worker, worker_of_name(&worker->placement, key.hash)))
+		return false;
+	store_delete(worker->store, &key);
+	orphan_report(worker, &first.change);
+	return true;
+}
+
+static void on_turn(void *context, struct timer *timer)
+{
+	struct worker *worker = context;
+
+	(void)timer;
+	for (int i = 0; i < ENTRIES_PER_TURN; i++) {
+		const struct idmap_node *doomed = idmap_oldest(&worker->orphans->doomed);
+
+		if (!doomed || !report_first_entry(worker, doomed->id))
+			break;
+	}
+}
+
+bool orphans_are_purged(const struct worker *worker)
+{
+	return !idmap_oldest(&worker->orphans->doomed);
+}
+
+/* A stream takes nothing new before its peer has compared notes on what the last start left. */
+static void settle(struct worker *worker)
+{
+	if (!orphans_are_purged(worker) && links_all_met(worker) &&
+	    !timer_is_running(&worker->orphans->timer))
+		worker_after(worker, &worker->orphans->timer, RETRY_MIN_US, on_turn);
+}
+
+static void dump(struct worker *worker)
+{
+	for (const struct idmap_node *node = idmap_oldest(&worker->orphans->doomed); node;
+	     node = idmap_next(node))
+		note_write(worker, NOTE_DOOMED, &(struct note){.numbers = {node->id, true}});
+}
+
+static void open_orphans(struct worker *worker)
+{
+	worker->orphans = must_alloc(sizeof(*worker->orphans));
+}
+
+static void close_orphans(struct worker *worker)
+{
+	idmap_free_all(&worker->orphans->doomed);
+	free(worker->orphans);
+}
+
+const struct module orphans_module = {
+	.open = open_orphans,
+	.close = close_orphans,
+	.note_mask = NOTE_BIT(NOTE_DOOMED),
+	.restore = restore,
+	.dump = dump,
+	.settle = settle,
+};

@@ -1,0 +1,18 @@
+/*
+ * Names whose directory is gone. A power loss can take a mkdir from one journal and leave what was
+ * made in it in others, or bring back a name whose directory has since been removed.
+ */
+#pragma once
+
+#include "common/wire/peer.h"
+#include "mds/core/module.h"
+
+extern const struct module orphans_module;
+
+/* At the owner: this entry has no directory to go into. Tells the name's holder. */
+void orphan_report(struct worker *worker, const struct change *entry);
+
+/* At the holder: removes the name, its inode, and in time all that lies below it. */
+void orphan_purge(struct worker *worker, const struct change *entry);
+
+bool orphans_are_purged(const struct worker *worker);

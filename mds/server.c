@@ -1,0 +1,210 @@
+/* Puts a worker together from its modules, and runs its steps. */
+#include "mds/server.h"
+
+#include "common/auth/gate.h"
+#include "common/wire/fingerprint.h"
+#include "mds/core/identity.h"
+#include "mds/core/records.h"
+#include "mds/core/serial.h"
+#include "mds/ops/admin.h"
+#include "mds/ops/serve.h"
+#include "mds/protocol/aggregate.h"
+#include "mds/protocol/apply.h"
+#include "mds/protocol/changelog.h"
+#include "mds/protocol/hello.h"
+#include "mds/protocol/invalidation.h"
+#include "mds/protocol/opens.h"
+#include "mds/protocol/orphans.h"
+#include "mds/protocol/peer.h"
+#include "mds/protocol/replies.h"
+#include "mds/protocol/stream.h"
+#include "mds/protocol/sync.h"
+
+struct server {
+	struct worker worker;
+	struct gate gate;
+};
+
+/* They start in this order, so the serials' sync covers the formatting. */
+static const struct module *const modules[] = {
+	&identity_module, &serial_module,  &records_module,   &call_module,   &links_module,
+	&replies_module,  &hello_module,   &aggregate_module, &stream_module, &changelog_module,
+	&apply_module,	  &orphans_module, &opens_module,     &sync_module,   &admin_module,
+};
+
+#define FOR_ALL_MODULES(function, worker)                                                          \
+	for (size_t i = 0; i < ARRAY_SIZE(modules); i++)                                           \
+		if (modules[i]->function)                                                          \
+	modules[i]->function(worker)
+
+static int restore_note(void *context, uint8_t type, struct bytes bytes)
+{
+	struct note note;
+
+	if (!note_read(&note, type, bytes))
+		return -EBADMSG;
+	for (size_t i = 0; i < ARRAY_SIZE(modules); i++)
+		if (modules[i]->note_mask & NOTE_BIT(type))
+			return modules[i]->restore(context, type, &note) ? 0 : -EBADMSG;
+	return -EBADMSG;
+}
+
+static void dump_notes(void *context)
+{
+	FOR_ALL_MODULES(dump, context);
+}
+
+static void read_clocks(struct worker *worker)
+{
+	worker->now_us = worker->io.monotonic_us(worker->io.context);
+	worker->now_ns = worker->io.real_ns(worker->io.context);
+}
+
+static int outcome(const struct worker *worker, struct error *error)
+{
+	if (worker->failure)
+		*error = worker->error;
+	return worker->failure;
+}
+
+int server_open(struct server **opened, const struct server_options *options, struct error *error)
+{
+	struct server *server = must_alloc(sizeof(*server));
+	struct worker *worker = &server->worker;
+	struct store_options store = {options->store_memory_bytes, worker, restore_note,
+				      dump_notes};
+
+	gate_init(&server->gate, options->secret, options->config->cluster.auth);
+	worker->config = options->config;
+	worker->io = options->io;
+	worker->number = options->number;
+	placement_init(&worker->placement, worker->config);
+	worker->peer_limit = worker->placement.workers[worker->placement.worker_count - 1] + 1;
+	worker->outbox = outbox_new(worker, options->secret);
+	worker->invalidations = invalidations_new(worker, options->secret);
+	read_clocks(worker);
+	FOR_ALL_MODULES(open, worker);
+
+	int result = store_open(&worker->store, options->disk, &store, error);
+
+	if (result) {
+		worker->store = NULL;
+	} else {
+		FOR_ALL_MODULES(start, worker);
+	}
+	if (outcome(worker, error))
+		result = worker->failure;
+	if (result)
+		server_close(server);
+	else
+		*opened = server;
+	return result;
+}
+
+void server_close(struct server *server)
+{
+	struct worker *worker = &server->worker;
+
+	FOR_ALL_MODULES(close, worker);
+	invalidations_free(worker->invalidations);
+	outbox_free(worker->outbox);
+	if (worker->store)
+		store_close(worker->store);
+	free(server);
+}
+
+static void after_event(struct worker *worker)
+{
+	serve_ready(worker);
+	serial_replenish(worker);
+}
+
+static void receive_requests(struct server *server, struct address from,
+			     const struct received *received, const struct dirty_header *header)
+{
+	struct worker *worker = &server->worker;
+	struct caller caller = {.address = from, .session = received->header.session};
+
+	if (received->header.node != worker->number) {
+		COUNT(worker, malformed);
+	} else if (gate_admits(&server->gate, received, &caller.key) &&
+		   !admin_key_is_revoked(worker, caller.key.claims.id)) {
+		serve_envelope(worker, &caller, received->messages, header);
+		after_event(worker);
+	} else {
+		COUNT(worker, unauthenticated);
+		outbox_refuse(worker, from, &received->header);
+	}
+}
+
+/* A header counts only if the switch has sent it, and then names who sent the datagram. */
+static bool take_header(const struct worker *worker, struct address *from, struct bytes *datagram,
+			struct dirty_header *header)
+{
+	struct address tracker = switch_address(worker->config);
+
+	if (datagram->size > DATAGRAM_MAX_BYTES || !dirty_header_take(datagram, header))
+		return false;
+	if (!header->magic)
+		return true;
+	if (from->ip != tracker.ip || from->port != tracker.port)
+		return false;
+	*from = (struct address){be32toh(header->origin_ip), be16toh(header->origin_port)};
+	return true;
+}
+
+void server_receive(struct server *server, struct address from, struct bytes datagram)
+{
+	struct worker *worker = &server->worker;
+	struct dirty_header header;
+	struct received received;
+
+	/* An insert's first envelope is the client's. */
+	bool sound = take_header(worker, &from, &datagram, &header) &&
+		     envelope_take(&datagram, &received) &&
+		     (header.op != DIRTY_INSERT || received.header.kind != ENVELOPE_REPLIES ||
+		      envelope_take(&datagram, &received)) &&
+		     datagram.size == 0;
+
+	read_clocks(worker);
+	if (sound && received.header.kind == ENVELOPE_REQUESTS)
+		receive_requests(server, from, &received, &header);
+	else if (!sound || received.header.kind != ENVELOPE_PEER)
+		COUNT(worker, malformed);
+	else if (outbox_knows_peer_key(worker, &received))
+		peer_receive(worker, &received, &header, after_event);
+	else
+		COUNT(worker, unauthenticated);
+}
+
+static void receive_own(struct worker *worker, struct received *received)
+{
+	peer_receive(worker, received, &(struct dirty_header){0}, after_event);
+}
+
+int server_step(struct server *server, uint64_t *deadline_us, struct error *error)
+{
+	struct worker *worker = &server->worker;
+
+	read_clocks(worker);
+	while (timers_fire_next(&worker->timers, worker->now_us, worker))
+		after_event(worker);
+
+	do {
+		do {
+			after_event(worker);
+			FOR_ALL_MODULES(settle, worker);
+		} while (outbox_loop_back(worker, receive_own) && !worker->failure);
+	} while (sync_commit(worker));
+
+	if (!worker->failure)
+		outbox_send(worker);
+	*deadline_us = timers_deadline_us(&worker->timers);
+	return outcome(worker, error);
+}
+
+int server_sync(struct server *server, struct error *error)
+{
+	worker_sync(&server->worker);
+	return outcome(&server->worker, error);
+}
