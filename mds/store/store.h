@@ -73,7 +73,8 @@ int store_sync(struct store *store, struct error *error);
 /* Starts to sync what has been committed, unless a sync is running or nothing needs one. */
 void store_sync_start(struct store *store);
 
-/* Positions only grow. What was written at store_position() is safe once store_synced() is there. */
+/* Positions only grow. What was written at store_position() is safe once store_synced() is there.
+ */
 uint64_t store_position(const struct store *store);
 uint64_t store_synced(const struct store *store);
 

@@ -1,0 +1,61 @@
+/* A Bloom filter that keeps all bits of a key in one word. */
+#include "mds/store/disk/name_filter.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <xxhash.h>
+
+#define BITS_PER_KEY 4
+#define KEYS_PER_WORD 14
+
+void name_filter_init(struct name_filter *filter, uint64_t size_bytes)
+{
+	filter->word_count = min_u64(size_bytes / sizeof(uint64_t) + 1, UINT32_MAX);
+	filter->words = must_alloc(filter->word_count * sizeof(uint64_t));
+	filter->added = 0;
+}
+
+void name_filter_free(struct name_filter *filter)
+{
+	free((void *)filter->words);
+}
+
+void name_filter_clear(struct name_filter *filter)
+{
+	if (filter->added)
+		memset((void *)filter->words, 0, filter->word_count * sizeof(uint64_t));
+	filter->added = 0;
+}
+
+static _Atomic uint64_t *locate(const struct name_filter *filter, struct bytes key, uint64_t *bits)
+{
+	uint64_t hash = XXH3_64bits(key.data, key.size);
+
+	*bits = 0;
+	for (int i = 0; i < BITS_PER_KEY; i++)
+		*bits |= 1ULL << (hash >> 6 * i & 63);
+	return &filter->words[(hash >> 32) * filter->word_count >> 32];
+}
+
+void name_filter_add(struct name_filter *filter, struct bytes key)
+{
+	uint64_t bits;
+	_Atomic uint64_t *word = locate(filter, key, &bits);
+
+	bits |= atomic_load_explicit(word, memory_order_relaxed);
+	atomic_store_explicit(word, bits, memory_order_relaxed);
+	filter->added++;
+}
+
+bool name_filter_may_have(const struct name_filter *filter, struct bytes key)
+{
+	uint64_t bits;
+	_Atomic uint64_t *word = locate(filter, key, &bits);
+
+	return (atomic_load_explicit(word, memory_order_relaxed) & bits) == bits;
+}
+
+uint64_t name_filter_capacity(const struct name_filter *filter)
+{
+	return filter->word_count * KEYS_PER_WORD;
+}

@@ -1,0 +1,25 @@
+/* The sorted tables of a real disk. All calls but tables_write() belong to the worker's thread. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "mds/store/disk.h"
+
+struct tables;
+
+/* On a full disk they open for reading, until a write-back finds room. */
+int tables_open(struct tables **tables, const char *path, bool create, uint64_t memory_bytes,
+		struct error *error);
+void tables_close(struct tables *tables);
+
+/* As in struct disk_ops. */
+int64_t tables_first_segment(struct tables *tables);
+int tables_get(struct tables *tables, uint8_t kind, struct bytes key, uint8_t *out);
+int tables_scan(struct tables *tables, uint8_t kind, struct bytes first, struct bytes limit,
+		table_visit_fn *visit, void *context);
+
+/* A write-back is these three calls in turn. Reads may go on during the second. */
+void tables_before_write(struct tables *tables, uint64_t free_bytes);
+int tables_write(struct tables *tables, const struct write_back *work, const atomic_bool *stopping,
+		 struct error *error);
+void tables_after_write(struct tables *tables);
