@@ -56,8 +56,10 @@ $(BUILD)/gen/%.bpf.o: bpf/%.bpf.c
 	@mkdir -p $(@D)
 	$(call say,BPF,$<) $(CLANG) $(BPF_LANGUAGE) $(WERROR) -MD -MP -c $< -o $@
 
+# Generated code is not ours to lint.
 $(BUILD)/gen/%.skel.h: $(BUILD)/gen/%.bpf.o
-	$(call say,GEN) $(BPFTOOL) gen skeleton $< name $*_bpf > $@
+	$(call say,GEN) { echo '// NOLINTBEGIN' && $(BPFTOOL) gen skeleton $< name $*_bpf && \
+		echo '// NOLINTEND'; } > $@
 
 $(foreach kind,obj asan,$(call objects,$(kind),$(call sources,loader tests/bpf))): | $(SKELETONS)
 

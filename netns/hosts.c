@@ -14,7 +14,7 @@ static int open_host(struct rig *rig, const char *name, struct host *host, const
 {
 	int err = layout_open(rig, name, error);
 
-	return err ? err : host_find(rig, host_name, host, error);
+	return err < 0 ? err : host_find(rig, host_name, host, error);
 }
 
 static int enter(struct rig *rig, const char *name, const char *host_name, struct error *error)
@@ -63,7 +63,7 @@ static int lock_daemon(struct rig *rig, const char *name, struct host *host, con
 {
 	int err = open_host(rig, name, host, host_name, error);
 
-	if (err)
+	if (err < 0)
 		return err;
 	if (host->role == HOST_CLIENT)
 		return error_set(error, EINVAL,

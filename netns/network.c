@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
+#include <sys/sysinfo.h>
 #include <unistd.h>
 
 #include "netns/files.h"
@@ -81,11 +82,15 @@ static int connect_host(const struct rig *rig, const struct host *host, struct e
 	char commands[COMMANDS_BYTES];
 	int err;
 
-	/* Without `arp off`, a port with no program would answer for the switch's address. */
+	/*
+	 * With a receive ring for each CPU, a frame is taken on the CPU that switched it, and
+	 * several senders cannot overrun one ring. Without `arp off`, a port with no program would
+	 * answer for the switch's address.
+	 */
 	snprintf(commands, sizeof(commands),
-		 "link add name %s type veth peer name " HOST_INTERFACE " netns %s\n"
+		 "link add name %s type veth peer name " HOST_INTERFACE " numrxqueues %d netns %s\n"
 		 "link set dev %s arp off up\n",
-		 host->name, run_path(rig, host->name, ".net").text, host->name);
+		 host->name, get_nprocs_conf(), run_path(rig, host->name, ".net").text, host->name);
 	err = process_run(rig, &switch_host, ip, commands, error);
 	if (err)
 		return err;

@@ -14,7 +14,7 @@
 
 #define DEFAULT_ROOT "/var/lib/switchfs/rigs"
 #define MARKER_FILE ".switchfs-rig"
-#define CONFIG_DRAFT_FILE RIG_CONFIG_FILE ".new"
+#define CONFIG_DRAFT_FILE (RIG_CONFIG_FILE ".new")
 #define CONFIG_MAX_BYTES (128 * KIB)
 
 struct marker {
