@@ -83,27 +83,26 @@ static int connect_host(const struct rig *rig, const struct host *host, struct e
 	int err;
 
 	/*
-	 * With a receive ring for each CPU, a frame is taken on the CPU that switched it, and
-	 * several senders cannot overrun one ring. Without `arp off`, a port with no program would
-	 * answer for the switch's address.
+	 * With a receive ring for each CPU, a frame is taken on the CPU that switched it, so
+	 * several senders do not overrun one ring. By default ARP asks once a second, and would
+	 * hold up the switch's return that long.
 	 */
 	snprintf(commands, sizeof(commands),
-		 "link add name %s type veth peer name " HOST_INTERFACE " numrxqueues %d netns %s\n"
-		 "link set dev %s arp off up\n",
-		 host->name, get_nprocs_conf(), run_path(rig, host->name, ".net").text, host->name);
-	err = process_run(rig, &switch_host, ip, commands, error);
-	if (err)
-		return err;
-
-	/* By default ARP asks once a second, and would hold up the switch's return that long. */
-	snprintf(commands, sizeof(commands),
-		 "link set dev lo up\n"
+		 "link add name " HOST_INTERFACE " numrxqueues %d type veth peer name %s netns %s\n"
 		 "ntable change name arp_cache dev " HOST_INTERFACE
 		 " retrans 20 ucast_probes 50 mcast_probes 50\n"
 		 "address add %s/%d dev " HOST_INTERFACE "\n"
-		 "link set dev " HOST_INTERFACE " up\n",
+		 "link set dev " HOST_INTERFACE " up\n"
+		 "link set dev lo up\n",
+		 get_nprocs_conf(), host->name, run_path(rig, switch_host.name, ".net").text,
 		 host_address(host).text, RIG_PREFIX_BITS);
 	err = process_run(rig, host, ip, commands, error);
+	if (err)
+		return err;
+
+	/* Without `arp off`, a port with no program would answer for the switch's address. */
+	snprintf(commands, sizeof(commands), "link set dev %s arp off up\n", host->name);
+	err = process_run(rig, &switch_host, ip, commands, error);
 	return err ? err : process_run(rig, host, ethtool, "", error);
 }
 
