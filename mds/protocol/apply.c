@@ -79,17 +79,15 @@ static void update_entry(struct worker *worker, struct inode *directory,
 /* Changes to one directory, which cost one read and one write of its inode. */
 static void apply_run(struct worker *worker, const struct change *changes, size_t count)
 {
-	struct inode directory;
+	struct inode directory = {0};
 	bool exists = record_found(worker, inode_get(worker, changes->directory, &directory));
 
-	for (size_t i = 0; i < count; i++) {
-		if (exists)
-			update_entry(worker, &directory, &changes[i]);
-		else if (changes[i].kind == CHANGE_ADD)
-			orphan_report(worker, &changes[i]);
-	}
+	for (size_t i = 0; i < count; i++)
+		update_entry(worker, &directory, &changes[i]);
 	if (exists)
 		inode_put(worker, &directory);
+	else
+		orphans_doom(worker, changes->directory);
 	aggregate_on_push(worker, changes->directory);
 }
 

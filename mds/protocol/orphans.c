@@ -19,16 +19,6 @@ struct first_entry {
 	char name[NAME_MAX_BYTES];
 };
 
-void orphan_report(struct worker *worker, const struct change *entry)
-{
-	uint64_t hash = name_hash(entry->directory, entry->name);
-	struct change purge = *entry;
-
-	purge.kind = CHANGE_PURGE;
-	if (RULE(PURGE_ORPHANS))
-		stream_append(worker, worker_of_name(&worker->placement, hash), purge);
-}
-
 static bool restore(struct worker *worker, enum note_type type, const struct note *note)
 {
 	struct idmap *doomed = &worker->orphans->doomed;
@@ -52,6 +42,12 @@ static void set_doomed(struct worker *worker, uint64_t directory, bool doomed)
 	restore(worker, NOTE_DOOMED, &note);
 }
 
+void orphans_doom(struct worker *worker, uint64_t directory)
+{
+	if (RULE(PURGE_ORPHANS))
+		set_doomed(worker, directory, true);
+}
+
 void orphan_purge(struct worker *worker, const struct change *entry)
 {
 	struct key key = reference_key(entry->directory, entry->name);
@@ -66,7 +62,7 @@ void orphan_purge(struct worker *worker, const struct change *entry)
 	store_delete(worker->store, &key);
 	if (target.type == TYPE_DIRECTORY) {
 		inode_delete(worker, target.id);
-		set_doomed(worker, target.id, true);
+		orphans_doom(worker, target.id);
 	} else if (record_found(worker, inode_get(worker, target.id, &inode))) {
 		opens_unlink(worker, &inode);
 	}
@@ -86,7 +82,7 @@ static bool copy_first(void *context, const struct key *key, struct bytes value)
 /* False if it must wait for room. */
 static bool report_first_entry(struct worker *worker, uint64_t directory)
 {
-	struct first_entry first = {.change.directory = directory};
+	struct first_entry first = {.change = {.directory = directory, .kind = CHANGE_PURGE}};
 	struct key key = entry_key(directory, (struct bytes){"", 0});
 
 	if (store_admit(worker->store, STORE_FINISH_WORK) ||
@@ -98,10 +94,13 @@ static bool report_first_entry(struct worker *worker, uint64_t directory)
 	}
 
 	key = entry_key(directory, first.change.name);
-	if (!stream_has_room(worker, worker_of_name(&worker->placement, key.hash)))
+
+	uint16_t holder = worker_of_name(&worker->placement, key.hash);
+
+	if (!stream_has_room(worker, holder))
 		return false;
 	store_delete(worker->store, &key);
-	orphan_report(worker, &first.change);
+	stream_append(worker, holder, first.change);
 	return true;
 }
 

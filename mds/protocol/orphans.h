@@ -9,8 +9,8 @@
 
 extern const struct module orphans_module;
 
-/* At the owner: this entry has no directory to go into. Tells the name's holder. */
-void orphan_report(struct worker *worker, const struct change *entry);
+/* At the owner: the directory has entries and no inode. The holder of each name will be told. */
+void orphans_doom(struct worker *worker, uint64_t directory);
 
 /* At the holder: removes the name, its inode, and in time all that lies below it. */
 void orphan_purge(struct worker *worker, const struct change *entry);

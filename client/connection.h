@@ -1,0 +1,38 @@
+/* Inside a struct switchfs: the engine, driven by a socket and the system's clock. */
+#pragma once
+
+#include "client/engine/operation.h"
+#include "include/switchfs.h"
+
+/* An operation with room for its outcome. */
+struct job {
+	struct switchfs *fs;
+	bool finished;
+	int result;
+	struct reply reply;
+	uint8_t *data;		/* REPLY_DATA_BYTES to receive the reply's data, or NULL */
+	struct switchfs_op *op; /* if it was submitted */
+	TAILQ_ENTRY(job) link;
+	struct operation operation;
+};
+
+/* As the connection's user. */
+void job_init(struct switchfs *fs, struct job *job, uint8_t opcode, const char *path);
+
+/* Blocks until the job ends, and returns its result. Submitted operations go on meanwhile. */
+int job_run(struct job *job);
+
+/* A job that the connection owns: 0, -EAGAIN or -ENOMEM. Start it, or give it back. */
+int job_new(struct switchfs *fs, struct job **job);
+void job_start(struct job *job);
+void job_release(struct job *job);
+
+/* The next submitted job to have ended, or NULL: at the deadline, on a signal or if there is none.
+ */
+struct job *job_await(struct switchfs *fs, uint64_t deadline_us);
+struct job *job_take_ended(struct switchfs *fs);
+
+/* The worker that holds an inode. */
+uint16_t connection_owner(const struct switchfs *fs, uint64_t id);
+
+void stat_from_attributes(struct switchfs_stat *stat, const struct attributes *attributes);

@@ -1,0 +1,64 @@
+/*
+ * Requests on the wire, with no I/O of its own: the send window, batching, resending and the
+ * session. A request is resent until it has its reply or its deadline.
+ */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "common/auth/key.h"
+#include "common/base/timer.h"
+#include "common/config/placement.h"
+#include "common/wire/request.h"
+
+struct rpcs;
+struct rpc;
+
+struct client_io {
+	void *context;
+	/* Copies a datagram, which may be lost. */
+	void (*send)(void *context, struct address to, struct bytes datagram);
+	uint64_t (*monotonic_us)(void *context);
+};
+
+/* `result` is minus the reply's status, or -ETIMEDOUT or -EKEYREJECTED with an empty reply. */
+typedef void rpc_done_fn(struct rpc *rpc, int result, const struct reply *reply);
+
+struct rpc {
+	/* For the caller to fill in. What the request points to must last until done() is called.
+	 */
+	struct request request;
+	uint16_t node;
+	uint64_t queries; /* the directory to ask the switch about on the way, or 0 */
+	uint64_t deadline_us;
+	rpc_done_fn *done;
+
+	TAILQ_ENTRY(rpc) link;
+	struct rpc_list *list;
+	bool has_slot;
+	struct timer timer;
+	uint64_t first_sent_us, retry_us;
+	uint32_t sends;
+	uint16_t context_size;
+	uint8_t context[CONTEXT_MAX_BYTES];
+};
+
+/* NULL if memory ran out. The config must outlive it; the session must be random. */
+struct rpcs *rpcs_new(const struct config *config, const struct client_key *key, uint64_t session,
+		      const struct client_io *io);
+void rpcs_free(struct rpcs *rpcs);
+
+/* Queues the request. done() is called from rpcs_receive() or rpcs_step(), and may start others. */
+void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context);
+
+void rpcs_receive(struct rpcs *rpcs, struct bytes datagram);
+
+/* Sends what is due, and returns when to call it again at the latest, or NEVER. */
+uint64_t rpcs_step(struct rpcs *rpcs);
+
+/* The time of the last receive or step; with `fresh`, of now. */
+uint64_t rpcs_now_us(struct rpcs *rpcs, bool fresh);
+const struct placement *rpcs_placement(const struct rpcs *rpcs);
+
+/* Why the last request that timed out or was refused did, or "". */
+const char *rpcs_error(const struct rpcs *rpcs);

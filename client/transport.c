@@ -1,0 +1,113 @@
+/* Sends and receives in batches. A datagram that cannot be sent is lost, and resent in time. */
+#include "client/transport.h"
+
+#include <errno.h>
+#include <netinet/in.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "common/wire/dirty_packet.h"
+
+#define BATCH 32
+#define RECEIVE_BUFFER_BYTES (2 << 20)
+
+struct batch {
+	struct mmsghdr messages[BATCH];
+	struct iovec vectors[BATCH];
+	struct sockaddr_in addresses[BATCH];
+	uint8_t data[BATCH][DATAGRAM_MAX_BYTES];
+};
+
+struct transport {
+	int fd;
+	unsigned unsent;
+	struct batch in, out;
+};
+
+static void wire_up(struct batch *batch)
+{
+	for (int i = 0; i < BATCH; i++) {
+		batch->vectors[i] = (struct iovec){batch->data[i], DATAGRAM_MAX_BYTES};
+		batch->messages[i].msg_hdr =
+			(struct msghdr){.msg_name = &batch->addresses[i],
+					.msg_namelen = sizeof(struct sockaddr_in),
+					.msg_iov = &batch->vectors[i],
+					.msg_iovlen = 1};
+	}
+}
+
+int transport_open(struct transport **opened, struct error *error)
+{
+	struct transport *transport = calloc(1, sizeof(*transport));
+	int size = RECEIVE_BUFFER_BYTES;
+
+	if (!transport)
+		return error_errno(error, ENOMEM, "connecting");
+
+	transport->fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+	if (transport->fd < 0) {
+		int result = error_errno(error, errno, "opening a UDP socket");
+
+		free(transport);
+		return result;
+	}
+	if (setsockopt(transport->fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size)) < 0)
+		setsockopt(transport->fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof(size));
+
+	wire_up(&transport->in);
+	wire_up(&transport->out);
+	*opened = transport;
+	return 0;
+}
+
+void transport_close(struct transport *transport)
+{
+	if (transport)
+		close(transport->fd);
+	free(transport);
+}
+
+void transport_flush(struct transport *transport)
+{
+	for (unsigned done = 0; done < transport->unsent;) {
+		int sent = sendmmsg(transport->fd, transport->out.messages + done,
+				    transport->unsent - done, 0);
+
+		done += sent > 0 ? sent : 1;
+	}
+	transport->unsent = 0;
+}
+
+void transport_send(struct transport *transport, struct address to, struct bytes datagram)
+{
+	struct batch *out = &transport->out;
+	unsigned i = transport->unsent++;
+
+	out->addresses[i] = (struct sockaddr_in){
+		.sin_family = AF_INET, .sin_port = htons(to.port), .sin_addr = {htonl(to.ip)}};
+	out->vectors[i].iov_len = datagram.size;
+	memcpy(out->data[i], datagram.data, datagram.size);
+	if (transport->unsent == BATCH)
+		transport_flush(transport);
+}
+
+int transport_receive(struct transport *transport, uint64_t wait_us,
+		      void (*receive)(void *context, struct bytes datagram), void *context)
+{
+	struct timespec wait = {(time_t)(wait_us / US_PER_S),
+				(long)(wait_us % US_PER_S) * NS_PER_US};
+	struct pollfd readable = {.fd = transport->fd, .events = POLLIN};
+	struct batch *in = &transport->in;
+
+	if (wait_us > 0 && ppoll(&readable, 1, &wait, NULL) < 0 && errno == EINTR)
+		return -EINTR;
+
+	int count = recvmmsg(transport->fd, in->messages, BATCH, 0, NULL);
+
+	for (int i = 0; i < count; i++)
+		receive(context, (struct bytes){in->data[i], in->messages[i].msg_len});
+	return 0;
+}

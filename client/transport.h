@@ -1,0 +1,18 @@
+/* The library's UDP socket. It uses plain system calls, since containers often forbid io_uring. */
+#pragma once
+
+#include "common/base/error.h"
+#include "common/base/util.h"
+
+struct transport;
+
+int transport_open(struct transport **transport, struct error *error);
+void transport_close(struct transport *transport);
+
+/* Copies the datagram; it leaves with the next flush, or sooner. */
+void transport_send(struct transport *transport, struct address to, struct bytes datagram);
+void transport_flush(struct transport *transport);
+
+/* Passes on a batch of what has arrived, waiting for it up to wait_us. 0, or -EINTR. */
+int transport_receive(struct transport *transport, uint64_t wait_us,
+		      void (*receive)(void *context, struct bytes datagram), void *context);
