@@ -4,11 +4,11 @@
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
+
+#include "mds/store/block.h"
 
 #define ROW_ALIGN 8
 #define MIN_CHUNK_BYTES (4 * KIB)
-#define HUGE_PAGE_BYTES (2 * MIB)
 #define MIN_SLOTS 64
 /* Two slots of the hash table, and a place in a scan's order. */
 #define INDEX_BYTES_PER_ROW (2 * sizeof(struct slot) + sizeof(row_ref))
@@ -28,17 +28,6 @@ struct generation {
 	size_t row_count;
 	row_ref newest[GROUPS];
 };
-
-/* Large blocks are read at random, so huge pages save both faults and TLB misses. */
-static void *alloc_block(size_t size)
-{
-	void *block = size >= HUGE_PAGE_BYTES ? aligned_alloc(HUGE_PAGE_BYTES, size) : NULL;
-
-	if (!block)
-		return must_alloc(size);
-	madvise(block, size, MADV_HUGEPAGE);
-	return block;
-}
 
 struct generation *generation_new(uint64_t expected_bytes)
 {
@@ -101,7 +90,7 @@ static row_ref alloc_row(struct generation *generation, size_t size)
 
 	if (chunk == generation->chunk_count) {
 		generation->chunks = must_realloc(generation->chunks, (chunk + 1) * sizeof(char *));
-		generation->chunks[generation->chunk_count++] = alloc_block(1ULL << bits);
+		generation->chunks[generation->chunk_count++] = block_alloc(1ULL << bits);
 	}
 	generation->used_bytes = offset + size;
 	assert(offset / ROW_ALIGN <= UINT32_MAX);
@@ -138,7 +127,7 @@ static struct slot *probe(const struct generation *generation, const struct key 
 static void grow_slots(struct generation *generation)
 {
 	size_t count = 2 * generation->slot_count;
-	struct slot *slots = alloc_block(count * sizeof(*slots));
+	struct slot *slots = block_alloc(count * sizeof(*slots));
 
 	memset(slots, 0, count * sizeof(*slots));
 	for (size_t old = 0; old < generation->slot_count; old++) {
@@ -153,6 +142,11 @@ static void grow_slots(struct generation *generation)
 	free(generation->slots);
 	generation->slots = slots;
 	generation->slot_count = count;
+}
+
+void generation_prefetch(const struct generation *generation, const struct key *key)
+{
+	__builtin_prefetch(&generation->slots[tag_of(key) & (generation->slot_count - 1)]);
 }
 
 const struct row *generation_find(const struct generation *generation, const struct key *key)

@@ -55,6 +55,9 @@ void generation_clear(struct generation *generation);
 /* The memory that its rows take, with their share of the indexes. */
 uint64_t generation_bytes(const struct generation *generation);
 
+/* Lets the cache miss of a coming generation_find() overlap with other work. */
+void generation_prefetch(const struct generation *generation, const struct key *key);
+
 /* The row may be a deleted one. */
 const struct row *generation_find(const struct generation *generation, const struct key *key);
 

@@ -137,8 +137,9 @@ static void sort_chain(const struct generation *generation, row_ref first, row_r
 	sort_items(generation, items->all, items->count);
 }
 
+/* Walks the next chain meanwhile, so that its cache misses overlap with the sink's work. */
 static bool list_items(const struct generation *generation, const struct items *items,
-		       table_emit_fn *emit, void *sink)
+		       row_ref next_chain, table_emit_fn *emit, void *sink)
 {
 	uint8_t encoded[KEY_MAX_ENCODED_BYTES];
 
@@ -153,6 +154,10 @@ static bool list_items(const struct generation *generation, const struct items *
 			__builtin_prefetch(soon);
 			__builtin_prefetch(soon + 2);
 		}
+		if (next_chain)
+			next_chain = generation_row(generation, next_chain)->older;
+		if (next_chain)
+			__builtin_prefetch(&generation_row(generation, next_chain)->older);
 		if (!emit(sink, (struct bytes){encoded, key_encode(&key, encoded)},
 			  row->deleted ? (struct bytes){0} : row_value(row)))
 			return false;
@@ -164,13 +169,14 @@ void order_list(const void *generation, uint8_t kind, table_emit_fn *emit, void 
 {
 	struct items items = {0};
 
-	for (uint16_t shard = 0; shard < SHARDS; shard++) {
-		row_ref newest = generation_newest(generation, group_of(kind, shard));
+	for (uint16_t shard = 0; shard < SHARDS;) {
+		row_ref next = 0;
 
-		if (!newest)
-			continue;
-		sort_chain(generation, newest, 0, &items);
-		if (!list_items(generation, &items, emit, sink))
+		sort_chain(generation, generation_newest(generation, group_of(kind, shard)), 0,
+			   &items);
+		while (!next && ++shard < SHARDS)
+			next = generation_newest(generation, group_of(kind, shard));
+		if (!list_items(generation, &items, next, emit, sink))
 			break;
 	}
 	free(items.all);

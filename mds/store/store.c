@@ -154,6 +154,7 @@ int store_get(struct store *store, const struct key *key, struct bytes *value)
 
 	if (store->failure)
 		return -EIO;
+	generation_prefetch(store->frozen.rows, key);
 	row = generation_find(store->active.rows, key);
 	if (!row)
 		row = generation_find(store->frozen.rows, key);
@@ -172,6 +173,7 @@ static void change_record(struct store *store, const struct change *change)
 	assert(key->kind < RECORD_KINDS && key->shard < SHARDS);
 	assert(key->kind != RECORD_INODE || (!key->hash && !key->name_size));
 	assert(change->value.size <= RECORD_MAX_BYTES && !store->dumping);
+	generation_prefetch(store->active.rows, key);
 	journal_append(store->journal, change);
 	apply_record(store->active.rows, change);
 }

@@ -10,8 +10,8 @@
 #include <unistd.h>
 
 #include "common/base/log.h"
+#include "mds/store/disk/background.h"
 #include "mds/store/disk/directory.h"
-#include "mds/store/disk/job.h"
 #include "mds/store/disk/segments.h"
 #include "mds/store/disk/tables.h"
 
@@ -25,10 +25,10 @@ struct file_disk {
 	struct tables *tables;
 	int event_fd;
 
-	struct job *sync;
+	struct background *sync;
 	int sync_fd; /* its own copy, or -errno */
 
-	struct job *write_back;
+	struct background *write_back;
 	struct write_back work;
 	struct error write_back_error;
 	atomic_bool stopping;
@@ -78,7 +78,7 @@ static int truncate_to(struct disk *disk, uint64_t number, uint64_t size)
 /* Linux reports a failed write to one sync only, and the background one may have got it. */
 static int sync_now(struct disk *disk, uint64_t number)
 {
-	int result = job_wait(of(disk)->sync), fd;
+	int result = background_wait(of(disk)->sync), fd;
 
 	if (result)
 		return result;
@@ -104,7 +104,7 @@ static void sync_start(struct disk *disk, uint64_t number)
 	file->sync_fd = segments_fd(&file->segments, number);
 	if (file->sync_fd >= 0 && (file->sync_fd = fcntl(file->sync_fd, F_DUPFD_CLOEXEC, 0)) < 0)
 		file->sync_fd = -errno;
-	job_start(file->sync);
+	background_start(file->sync);
 }
 
 static int remove_segment(struct disk *disk, uint64_t number)
@@ -179,15 +179,15 @@ static void write_back_start(struct disk *disk, const struct write_back *work)
 		segments_close(&file->segments);
 	file->work = *work;
 	tables_before_write(file->tables, segments_free_bytes(&file->segments));
-	job_start(file->write_back);
+	background_start(file->write_back);
 }
 
 static void poll_events(struct disk *disk, struct disk_events *events)
 {
 	struct file_disk *file = of(disk);
 
-	events->synced = job_take_result(file->sync, &events->sync_result);
-	events->written_back = job_take_result(file->write_back, &events->write_back_result);
+	events->synced = background_take_result(file->sync, &events->sync_result);
+	events->written_back = background_take_result(file->write_back, &events->write_back_result);
 	events->write_back_error = file->write_back_error.text;
 	if (events->written_back)
 		tables_after_write(file->tables);
@@ -199,8 +199,8 @@ static void stop(struct disk *disk)
 	struct disk_events events;
 
 	file->stopping = true;
-	job_wait(file->sync);
-	job_wait(file->write_back);
+	background_wait(file->sync);
+	background_wait(file->write_back);
 	file->stopping = false;
 	poll_events(disk, &events);
 	segments_close(&file->segments);
@@ -249,11 +249,13 @@ static int start_jobs(struct file_disk *file, struct error *error)
 
 	file->event_fd = fd;
 	if (!result)
-		result = job_new(&file->sync, &(struct job_options){"sync", 0, fd, run_sync, file});
+		result = background_new(
+			&file->sync, &(struct background_options){"sync", 0, fd, run_sync, file});
 	if (!result)
-		result = job_new(&file->write_back,
-				 &(struct job_options){"write-back", WRITE_BACK_NICENESS, fd,
-						       run_write_back, file});
+		result = background_new(&file->write_back,
+					&(struct background_options){"write-back",
+								     WRITE_BACK_NICENESS, fd,
+								     run_write_back, file});
 	return result ? error_errno(error, -result, "%s: background threads", file->path) : 0;
 }
 
@@ -282,8 +284,8 @@ void file_disk_close(struct disk *disk)
 {
 	struct file_disk *file = of(disk);
 
-	job_free(file->sync);
-	job_free(file->write_back);
+	background_free(file->sync);
+	background_free(file->write_back);
 	tables_close(file->tables);
 	segments_close(&file->segments);
 	close(file->segments.directory_fd);

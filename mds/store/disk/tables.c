@@ -256,5 +256,6 @@ int tables_write(struct tables *tables, const struct write_back *work, const ato
 
 void tables_after_write(struct tables *tables)
 {
+	name_filter_flush(&tables->filter);
 	tables->filter_usable = tables->filter_complete;
 }

@@ -1,5 +1,5 @@
 /* Hands work to a background thread and its result back. */
-#include "mds/store/disk/job.h"
+#include "mds/store/disk/background.h"
 
 #include <assert.h>
 #include <pthread.h>
@@ -10,23 +10,23 @@
 
 #include "common/base/util.h"
 
-enum job_state {
-	JOB_IDLE,
-	JOB_RUNNING,
-	JOB_ENDED,
-	JOB_EXITING,
+enum background_state {
+	BACKGROUND_IDLE,
+	BACKGROUND_RUNNING,
+	BACKGROUND_ENDED,
+	BACKGROUND_EXITING,
 };
 
-struct job {
-	struct job_options options;
+struct background {
+	struct background_options options;
 	pthread_t thread;
 	pthread_mutex_t mutex;
 	pthread_cond_t changed;
-	_Atomic enum job_state state;
+	_Atomic enum background_state state;
 	int result;
 };
 
-static void set_state(struct job *job, enum job_state state)
+static void set_state(struct background *job, enum background_state state)
 {
 	pthread_mutex_lock(&job->mutex);
 	job->state = state;
@@ -34,33 +34,33 @@ static void set_state(struct job *job, enum job_state state)
 	pthread_cond_broadcast(&job->changed);
 }
 
-static bool wait_for_work(struct job *job)
+static bool wait_for_work(struct background *job)
 {
 	pthread_mutex_lock(&job->mutex);
-	while (job->state != JOB_RUNNING && job->state != JOB_EXITING)
+	while (job->state != BACKGROUND_RUNNING && job->state != BACKGROUND_EXITING)
 		pthread_cond_wait(&job->changed, &job->mutex);
 	pthread_mutex_unlock(&job->mutex);
-	return job->state == JOB_RUNNING;
+	return job->state == BACKGROUND_RUNNING;
 }
 
 static void *serve(void *argument)
 {
-	struct job *job = argument;
+	struct background *job = argument;
 
 	/* On Linux the nice value belongs to the thread. */
 	setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + job->options.niceness);
 	pthread_setname_np(pthread_self(), job->options.name);
 	while (wait_for_work(job)) {
 		job->result = job->options.run(job->options.context);
-		set_state(job, JOB_ENDED);
+		set_state(job, BACKGROUND_ENDED);
 		eventfd_write(job->options.event_fd, 1);
 	}
 	return NULL;
 }
 
-int job_new(struct job **out, const struct job_options *options)
+int background_new(struct background **out, const struct background_options *options)
 {
-	struct job *job = must_alloc(sizeof(*job));
+	struct background *job = must_alloc(sizeof(*job));
 	int code;
 
 	job->options = *options;
@@ -74,38 +74,38 @@ int job_new(struct job **out, const struct job_options *options)
 	return -code;
 }
 
-void job_free(struct job *job)
+void background_free(struct background *job)
 {
 	if (!job)
 		return;
-	job_wait(job);
-	set_state(job, JOB_EXITING);
+	background_wait(job);
+	set_state(job, BACKGROUND_EXITING);
 	pthread_join(job->thread, NULL);
 	pthread_cond_destroy(&job->changed);
 	pthread_mutex_destroy(&job->mutex);
 	free(job);
 }
 
-void job_start(struct job *job)
+void background_start(struct background *job)
 {
-	assert(job->state == JOB_IDLE);
-	set_state(job, JOB_RUNNING);
+	assert(job->state == BACKGROUND_IDLE);
+	set_state(job, BACKGROUND_RUNNING);
 }
 
-bool job_take_result(struct job *job, int *result)
+bool background_take_result(struct background *job, int *result)
 {
-	if (job->state != JOB_ENDED)
+	if (job->state != BACKGROUND_ENDED)
 		return false;
 	*result = job->result;
-	job->state = JOB_IDLE;
+	job->state = BACKGROUND_IDLE;
 	return true;
 }
 
-int job_wait(struct job *job)
+int background_wait(struct background *job)
 {
 	pthread_mutex_lock(&job->mutex);
-	while (job->state == JOB_RUNNING)
+	while (job->state == BACKGROUND_RUNNING)
 		pthread_cond_wait(&job->changed, &job->mutex);
 	pthread_mutex_unlock(&job->mutex);
-	return job->state == JOB_ENDED ? job->result : 0;
+	return job->state == BACKGROUND_ENDED ? job->result : 0;
 }

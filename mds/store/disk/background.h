@@ -3,9 +3,9 @@
 
 #include <stdbool.h>
 
-struct job;
+struct background;
 
-struct job_options {
+struct background_options {
 	const char *name;
 	int niceness; /* added to the process's */
 	int event_fd;
@@ -13,14 +13,14 @@ struct job_options {
 	void *context;
 };
 
-int job_new(struct job **job, const struct job_options *options);
-void job_free(struct job *job);
+int background_new(struct background **job, const struct background_options *options);
+void background_free(struct background *job);
 
 /* The run sees what the caller wrote before. Take the result before starting it again. */
-void job_start(struct job *job);
+void background_start(struct background *job);
 
 /* True once for each run that has ended; the caller then sees what it wrote. Takes no lock. */
-bool job_take_result(struct job *job, int *result);
+bool background_take_result(struct background *job, int *result);
 
 /* Waits until no run is under way. Returns the result that is yet to be taken, or 0. */
-int job_wait(struct job *job);
+int background_wait(struct background *job);
