@@ -1,0 +1,30 @@
+/* `switchfs mds`: runs one host's metadata server. */
+#include "cli/cli.h"
+#include "common/base/log.h"
+#include "mds/daemon/daemon.h"
+
+static const char help[] =
+	"Usage: switchfs mds --host N [--config FILE]\n"
+	"\n"
+	"Runs the metadata server of section [mdsN] in the foreground, and logs to standard "
+	"error.\n"
+	"An empty store is formatted. SIGTERM or SIGINT syncs the journals and ends it.\n";
+
+int cmd_mds(int argc, char **argv)
+{
+	const char *path = NULL;
+	uint64_t host = MAX_HOSTS;
+	const struct cli_option options[] = {
+		{"config", .text = &path}, {"host", .number = &host, .max = MAX_HOSTS - 1}, {0}};
+	struct config config;
+	struct error error;
+
+	if (cli_parse(argc, argv, options, help) || host == MAX_HOSTS)
+		return cli_usage("mds: expected --host N; see `switchfs mds --help`");
+	if (config_load(&config, path, &error) || mds_daemon_run(&config, host, &error)) {
+		log_error("%s", error.text);
+		return EXIT_FAILED;
+	}
+	log_info("stopped; the journals are synced");
+	return EXIT_DONE;
+}

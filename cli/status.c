@@ -1,0 +1,196 @@
+/* `switchfs status`: asks every node for its counters. */
+#include <errno.h>
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "bench/paths.h"
+#include "cli/shared/cluster.h"
+#include "cli/shared/json.h"
+#include "common/auth/key_file.h"
+#include "common/config/placement.h"
+#include "common/io/udp.h"
+
+#define ANSWER_TIMEOUT_US US_PER_S
+#define TABLE_COLUMNS 6
+
+static const char help[] =
+	"Usage: switchfs status [--json]\n"
+	"\n"
+	"Shows the counters of the switch and of each server. Exits with 1 if a node is down.\n"
+	"\n" CLUSTER_HELP;
+
+/* The switch, or a host with all its workers. */
+struct node {
+	const struct config *config;
+	const struct client_key *key;
+	uint16_t number; /* of its first worker */
+	char name[16];
+	pthread_t thread;
+	bool has_thread;
+	int result;
+	struct error error;
+	struct status status;
+};
+
+static void merge(struct status *sum, const struct status *part)
+{
+	for (int i = 0; i < part->count; i++) {
+		const struct counter *counter = &part->counters[i];
+		struct counter *same = sum->counters, *end = same + sum->count;
+
+		while (same < end && strcmp(same->name, counter->name) != 0)
+			same++;
+		if (same < end && counter->merge == COUNTER_SUM)
+			same->value += counter->value;
+		else if (same < end)
+			same->value = (counter->merge == COUNTER_MAX ? max_u64 : min_u64)(
+				same->value, counter->value);
+		else if (sum->count < STATUS_MAX_COUNTERS)
+			sum->counters[sum->count++] = *counter;
+	}
+}
+
+static void *ask(void *argument)
+{
+	struct node *node = argument;
+	uint32_t workers = node->number == NODE_SWITCH ? 1 : node->config->mds.workers;
+	struct switchfs *fs;
+
+	node->result = control_connect(&fs, node->config, node->key, &node->error);
+	if (node->result)
+		return NULL;
+	for (uint32_t i = 0; i < workers && !node->result; i++) {
+		struct status status = {0};
+
+		node->result = control_status(fs, node->number + i, ANSWER_TIMEOUT_US, &status);
+		if (node->result)
+			error_format(&node->error, "%s", path_failure(fs, node->result));
+		else
+			merge(&node->status, &status);
+	}
+	if (node->result)
+		node->status.count = 0;
+	switchfs_disconnect(fs);
+	return NULL;
+}
+
+/* All at once, so that the dead cost one timeout between them. */
+static void ask_all(struct node *nodes, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		nodes[i].has_thread = !pthread_create(&nodes[i].thread, NULL, ask, &nodes[i]);
+	for (size_t i = 0; i < count; i++) {
+		if (nodes[i].has_thread)
+			pthread_join(nodes[i].thread, NULL);
+		else
+			ask(&nodes[i]);
+	}
+}
+
+static json_t *json_of(const struct node *nodes, size_t count)
+{
+	json_t *array = json_array();
+
+	for (const struct node *node = nodes; node < nodes + count; node++) {
+		char address[ADDRESS_TEXT_BYTES];
+		json_t *object = json_pack(
+			"{ss ss sb}", "name", node->name, "address",
+			udp_address_text(address, node_address(node->config, node->number)), "up",
+			!node->result);
+
+		if (node->result)
+			json_set_text(object, "error", node->error.text);
+		for (int i = 0; i < node->status.count; i++)
+			json_set_number(object, node->status.counters[i].name,
+					node->status.counters[i].value);
+		json_array_append_new(array, object);
+	}
+	return array;
+}
+
+/* A column for each node, and a row for each counter. */
+static void print_table(const struct node *nodes, size_t count)
+{
+	struct status rows = {0};
+
+	printf("%-20s", "");
+	for (size_t i = 0; i < count; i++) {
+		printf(" %12s", nodes[i].name);
+		merge(&rows, &nodes[i].status);
+	}
+	printf("\n%-20s", "state");
+	for (size_t i = 0; i < count; i++)
+		printf(" %12s", !nodes[i].result		   ? "up"
+				: nodes[i].result == -EKEYREJECTED ? "refuses key"
+								   : "down");
+	for (int row = 0; row < rows.count; row++) {
+		printf("\n%-20s", rows.counters[row].name);
+		for (size_t i = 0; i < count; i++) {
+			if (nodes[i].result)
+				printf(" %12s", "-");
+			else
+				printf(" %12" PRIu64,
+				       status_value(&nodes[i].status, rows.counters[row].name));
+		}
+	}
+	putchar('\n');
+}
+
+static int report(const struct node *nodes, size_t switches, size_t count, bool json)
+{
+	int status = EXIT_DONE;
+
+	if (json)
+		json_print(json_pack("{so so}", "switches", json_of(nodes, switches), "servers",
+				     json_of(nodes + switches, count - switches)));
+	if (!json && switches)
+		print_table(nodes, switches);
+	for (size_t i = switches; !json && i < count; i += TABLE_COLUMNS) {
+		if (i)
+			putchar('\n');
+		print_table(nodes + i, min_u64(count - i, TABLE_COLUMNS));
+	}
+	fflush(stdout);
+	for (size_t i = 0; i < count; i++)
+		if (nodes[i].result)
+			status = cli_fail("%s: %s", nodes[i].name, nodes[i].error.text);
+	return status;
+}
+
+int cmd_status(int argc, char **argv)
+{
+	struct cluster cluster = {0};
+	bool json = false;
+	const struct cli_option options[] = {
+		CLUSTER_OPTIONS(cluster), {"json", .flag = &json}, {0}};
+	size_t count = 0, switches;
+	struct client_key key;
+	struct config config;
+	struct error error;
+	struct node *nodes;
+	int status;
+
+	if (cli_parse(argc, argv, options, help))
+		return cli_usage("%s: unexpected; see `switchfs status --help`", argv[0]);
+	if (cluster_load(&cluster, &config))
+		return EXIT_FAILED;
+	if (key_load(&key, &config, &error))
+		return cli_fail("%s", error.text);
+
+	nodes = must_alloc((1 + MAX_HOSTS) * sizeof(*nodes));
+	if (config.sw.ip)
+		nodes[count++] = (struct node){&config, &key, NODE_SWITCH, .name = "switch0"};
+	switches = count;
+	for (int host = 0; host < MAX_HOSTS; host++) {
+		if (!config.hosts[host].present)
+			continue;
+		nodes[count] = (struct node){&config, &key, .number = host * MAX_HOST_WORKERS};
+		snprintf(nodes[count++].name, sizeof(nodes->name), "mds%d", host);
+	}
+	ask_all(nodes, count);
+	status = report(nodes, switches, count, json);
+	free(nodes);
+	return status;
+}

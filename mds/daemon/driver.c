@@ -1,0 +1,148 @@
+/* Connects a struct server to an event loop and a disk. */
+#include "mds/daemon/driver.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "common/base/log.h"
+#include "common/config/placement.h"
+#include "common/io/loop.h"
+#include "common/io/udp.h"
+#include "mds/server.h"
+#include "mds/store/disk/file_disk.h"
+
+struct driver {
+	const struct host *host;
+	uint16_t number;
+	struct disk *disk;
+	struct loop *loop;
+	struct server *server;
+	int sockets[2];
+	int socket_count;
+};
+
+static void send_datagram(void *context, struct address to, struct bytes datagram)
+{
+	loop_send(((struct driver *)context)->loop, to, datagram);
+}
+
+static void receive_datagram(void *context, struct address from, struct bytes datagram)
+{
+	server_receive(((struct driver *)context)->server, from, datagram);
+}
+
+static uint64_t monotonic_us(void *context)
+{
+	(void)context;
+	return clock_monotonic_us();
+}
+
+static int64_t real_ns(void *context)
+{
+	(void)context;
+	return clock_real_ns();
+}
+
+static uint64_t rss_bytes(void *context)
+{
+	FILE *file = fopen("/proc/self/statm", "re");
+	char line[128], *resident = NULL;
+
+	(void)context;
+	if (!file)
+		return 0;
+	if (fgets(line, sizeof(line), file))
+		resident = strchr(line, ' ');
+	fclose(file);
+	return resident ? strtoull(resident, NULL, 10) * getpagesize() : 0;
+}
+
+static int listen_on(struct driver *driver, struct address address, bool shared,
+		     struct error *error)
+{
+	int fd = udp_open(address, shared, error);
+
+	if (fd < 0)
+		return fd;
+	driver->sockets[driver->socket_count++] = fd;
+	return loop_add_socket(driver->loop, fd, error);
+}
+
+static int open_network(struct driver *driver, struct error *error)
+{
+	const struct config *config = driver->host->config;
+	int result = loop_new(&driver->loop, receive_datagram, driver, error);
+
+	if (result)
+		return result;
+	loop_add_eventfd(driver->loop, driver->host->stop_fd);
+	loop_add_eventfd(driver->loop, file_disk_event_fd(driver->disk));
+	result = listen_on(driver, worker_address(config, driver->number), false, error);
+	if (!result && config->cluster.tracker == TRACKER_SWITCH)
+		result = listen_on(driver, (struct address){INADDR_ANY, config->sw.pull_port}, true,
+				   error);
+	return result;
+}
+
+/* The disk comes first: a second server should hear that the store is taken, not the port. */
+static int start(struct driver *driver, unsigned int index, struct error *error)
+{
+	const struct config *config = driver->host->config;
+	struct server_options options = {
+		.config = config,
+		.secret = &driver->host->secret,
+		.io = {driver, send_datagram, monotonic_us, real_ns, rss_bytes},
+		.store_memory_bytes = config->mds.memory_bytes / config->mds.workers,
+		.number = driver->number,
+	};
+	char path[CONFIG_PATH_BYTES + sizeof("/worker-4294967295")], name[NODE_NAME_BYTES];
+	uint64_t began_us = clock_monotonic_us();
+	int result;
+
+	snprintf(path, sizeof(path), "%s/worker-%u", config->hosts[driver->host->number].store,
+		 index);
+	result = file_disk_open(&driver->disk, path, options.store_memory_bytes, error);
+	if (!result)
+		result = open_network(driver, error);
+	options.disk = driver->disk;
+	if (!result)
+		result = server_open(&driver->server, &options, error);
+	if (!result)
+		log_info("%s: serving %s, opened in %" PRIu64 " ms",
+			 node_name(name, config, driver->number), path,
+			 (clock_monotonic_us() - began_us) / US_PER_MS);
+	return result;
+}
+
+static int serve(struct driver *driver, struct error *error)
+{
+	for (;;) {
+		uint64_t deadline_us;
+		int result = server_step(driver->server, &deadline_us, error);
+
+		if (!result && driver->host->stopping)
+			return server_sync(driver->server, error);
+		if (!result)
+			result = loop_turn(driver->loop, deadline_us, SERVER_MAX_BATCH, error);
+		if (result)
+			return result;
+	}
+}
+
+int driver_run(const struct host *host, unsigned int index, struct error *error)
+{
+	struct driver driver = {.host = host, .number = host->number * MAX_HOST_WORKERS + index};
+	int result = start(&driver, index, error);
+
+	if (!result)
+		result = serve(&driver, error);
+	if (driver.server)
+		server_close(driver.server);
+	loop_free(driver.loop);
+	for (int i = 0; i < driver.socket_count; i++)
+		close(driver.sockets[i]);
+	if (driver.disk)
+		file_disk_close(driver.disk);
+	return result;
+}
