@@ -12,7 +12,7 @@
 #include "netns/files.h"
 #include "netns/process.h"
 
-#define COMMANDS_BYTES 1024
+#define COMMANDS_BYTES 2048
 
 /* Set while the namespace is empty, so that its interfaces inherit them. A kernel may lack some. */
 static const char *const kernel_settings[][2] = {
