@@ -118,12 +118,16 @@ static bool add_to_page(void *context, const struct key *key, struct bytes value
 	return !page->full;
 }
 
+/* A page runs on from the key's shard through the worker's later ones. */
 int op_scan(struct worker *worker, struct call *call, struct reply *reply)
 {
 	struct page page = {.worker = worker, .codec = reply_data_encoder(reply)};
 
-	if (store_scan(worker->store, &call->request.key, UINT64_MAX, add_to_page, &page))
-		return -EIO;
+	for (struct key after = call->request.key; after.shard < SHARDS && !page.full;
+	     after = (struct key){.name = "", .shard = after.shard + 1, .kind = after.kind})
+		if (worker->placement.shard_worker[after.shard] == worker->number &&
+		    store_scan(worker->store, &after, UINT64_MAX, add_to_page, &page))
+			return -EIO;
 	reply->data = codec_done(&page.codec);
 	reply->parts |= page.full ? 0 : REPLY_LAST;
 	return 0;

@@ -54,7 +54,7 @@ static const struct operation {
 	[OP_REVOKE] = {op_revoke, THE_WORKER, ADMIN},
 	[OP_SWEEP] = {op_sweep, AN_ID, ADMIN},
 	[OP_FREEZE] = {op_freeze, THE_WORKER, ROOT},
-	[OP_SCAN] = {op_scan, A_KEY, ROOT},
+	[OP_SCAN] = {op_scan, THE_WORKER, ROOT},
 	[OP_REPAIR] = {op_repair, A_KEY, ROOT},
 };
 
