@@ -1,0 +1,245 @@
+/* Looks at a cluster whose faults have stopped. */
+#include "tests/sim/audit.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#include "fsck/check.h"
+#include "tests/sim/clients.h"
+#include "tests/sim/servers.h"
+
+#define PATIENCE_US (10 * US_PER_S)
+
+static const struct event *run_event(struct world *world, struct event event)
+{
+	const struct event *started = lane_start(world, event, NULL);
+
+	if (!world_run(world, PATIENCE_US, clients_are_idle))
+		world_fail(world, "an operation on a healed cluster never finished");
+	return started;
+}
+
+static bool lane_0_is_idle(const struct world *world)
+{
+	return lane_is_idle(world, 0);
+}
+
+void audit_dead_server(struct world *world)
+{
+	const struct placement *placement = &world->placement;
+	size_t victim = random_below(world, placement->worker_count);
+	struct event create = {.action = ACT_CREATE, .path = {1, {random_below(world, MAX_NAMES)}}};
+	char name = (char)('a' + create.path.names[0]);
+
+	if (placement->workers[victim] == worker_of_id(placement, ROOT_ID) ||
+	    placement->workers[victim] ==
+		    worker_of_name(placement, name_hash(ROOT_ID, (struct bytes){&name, 1})))
+		return;
+
+	/* The first operation makes sure that the name's server has met the root's. */
+	run_event(world, (struct event){.action = ACT_UNLINK, .path = create.path});
+	servers_crash(world, victim, NEVER);
+	lane_start(world, (struct event){.action = ACT_CHMOD, .lane = 1, .value = 0777}, NULL);
+	world_run(world, random_duration_us(world, 10000), NULL);
+	lane_start(world, create, NULL);
+
+	/* With a window of one, the two lanes must not share a client; lanes 0 and 1 never do. */
+	if (!world_run(world, PATIENCE_US, lane_0_is_idle) &&
+	    !world->fault_counts[FAULT_DISK_ERROR])
+		world_fail(world, "a dead server blocks a create on a living one");
+	servers_heal(world);
+	if (!world_run(world, PATIENCE_US, clients_are_idle))
+		world_fail(world, "an operation never finished after its server came back");
+}
+
+void audit_tags(struct world *world)
+{
+	for (int i = 0; i < 8 && network_sweep(world); i++)
+		world_run(world, US_PER_S, NULL);
+	if (network_sweep(world))
+		world_fail(world, "a tag has leaked in the switch");
+}
+
+static void read_below(struct world *world, struct path path, bool is_directory)
+{
+	if (world->failed)
+		return;
+	run_event(world, (struct event){.action = ACT_STAT, .path = path});
+	if (!is_directory || path.depth == MAX_DEPTH || world->failed)
+		return;
+
+	const struct event *list =
+		run_event(world, (struct event){.action = ACT_LIST, .path = path});
+
+	path.depth++;
+	for (uint8_t name = 0; name < MAX_NAMES; name++) {
+		path.names[path.depth - 1] = name;
+		if (list->listing[name].id)
+			read_below(world, path, list->listing[name].is_directory);
+	}
+}
+
+size_t audit_read_all(struct world *world)
+{
+	size_t first = world->history.count;
+
+	read_below(world, (struct path){0}, true);
+	for (size_t i = first; i < world->history.count; i++)
+		if (world->history.events[i].result)
+			world_fail(world, "event %zu cannot read what a listing showed", i);
+	return first;
+}
+
+static int scan_worker(struct world *world, uint16_t worker, uint8_t kind, fsck_visit_fn *visit,
+		       void *context)
+{
+	struct request request = {.opcode = OP_SCAN, .key = {.name = "", .kind = kind}};
+	char name[NAME_MAX_BYTES];
+	struct reply reply;
+
+	do {
+		int result = clients_ask(world, worker, request, &reply);
+
+		if (result)
+			return result;
+		for (struct codec codec = decoder(reply.data); codec_left(&codec) > 0;) {
+			struct scanned record;
+
+			codec_scanned(&codec, &record);
+			result = codec.failed ? -EPROTO : visit(context, &record);
+			if (result)
+				return result;
+			request.key = record.key;
+			request.key.name = memcpy(name, record.key.name, record.key.name_size);
+		}
+	} while (!(reply.parts & REPLY_LAST));
+	return 0;
+}
+
+static int scan(void *context, enum record_kind kind, fsck_visit_fn *visit, void *visit_context,
+		struct error *error)
+{
+	struct world *world = context;
+
+	for (uint16_t i = 0; i < world->placement.worker_count; i++) {
+		int result =
+			scan_worker(world, world->placement.workers[i], kind, visit, visit_context);
+
+		if (result)
+			return error_errno(error, -result, "scanning");
+	}
+	return 0;
+}
+
+static void report(void *context, const char *kind, const char *text)
+{
+	world_fail(context, "fsck: %s: %s", kind, text);
+}
+
+void audit_records(struct world *world)
+{
+	struct fsck_io io = {.context = world, .scan = scan, .report = report};
+	struct fsck_summary summary;
+	struct error error;
+
+	if (fsck_check(&io, MIB, &summary, &error))
+		world_fail(world, "fsck: %s", error.text);
+}
+
+static bool took_effect(const struct event *event)
+{
+	return event->result == 0 && event->ended != NEVER;
+}
+
+static bool may_have_run(const struct event *event)
+{
+	return event->result == 0 || event->ended == NEVER;
+}
+
+static bool is_removal(const struct event *event)
+{
+	return event->action == ACT_UNLINK || event->action == ACT_RMDIR;
+}
+
+static bool is_making(const struct event *event)
+{
+	return event->action == ACT_CREATE || event->action == ACT_MKDIR;
+}
+
+static const struct event *final_stat(const struct history *history, size_t final_reads,
+				      const struct path *path)
+{
+	for (size_t i = final_reads; i < history->count; i++)
+		if (history->events[i].action == ACT_STAT &&
+		    path_equal(&history->events[i].path, path))
+			return &history->events[i];
+	return NULL;
+}
+
+/* A path that was synced is there, unless a removal of it overlapped or followed. */
+static bool synced_path_is_lost(const struct history *history, size_t final_reads,
+				const struct event *sync)
+{
+	for (size_t i = 0; i < final_reads; i++) {
+		const struct event *event = &history->events[i];
+
+		if (is_removal(event) && may_have_run(event) && event->ended > sync->began &&
+		    path_equal(&event->path, &sync->path))
+			return false;
+	}
+	return !final_stat(history, final_reads, &sync->path);
+}
+
+/* An inode that is there was made at that path, and not removed before its directory was synced. */
+static const char *judge_survivor(const struct world *world, size_t final_reads,
+				  const struct event *stat)
+{
+	const struct event *events = world->history.events, *end = events + final_reads;
+	const struct event *maker = NULL, *removal = NULL;
+	struct path parent = stat->path;
+	bool maybe_made = false;
+
+	parent.depth--;
+	for (const struct event *event = events; event < end; event++) {
+		bool same_path = path_equal(&event->path, &stat->path);
+
+		if (same_path && (is_making(event) || event->action == ACT_OPEN)) {
+			/* A run before a power loss may have stuck, and its retry been told
+			 * otherwise. */
+			maybe_made |= event->ended == NEVER ||
+				      event->power_losses_at_start != event->power_losses_at_end;
+			if (!maker && event->sight.id == stat->sight.id)
+				maker = event;
+		}
+		if (same_path && maker && !removal && is_removal(event) && took_effect(event) &&
+		    event->began > maker->ended)
+			removal = event;
+		if (removal && event->action == ACT_SYNC && took_effect(event) &&
+		    event->began > removal->ended && path_equal(&event->path, &parent) &&
+		    event->power_losses_at_end == removal->power_losses_at_start)
+			return "was removed before its directory was synced";
+	}
+	return maker || maybe_made ? NULL : "was never made";
+}
+
+void audit_durability(struct world *world, size_t final_reads)
+{
+	const struct history *history = &world->history;
+
+	for (size_t i = 0; i < history->count; i++) {
+		const struct event *event = &history->events[i];
+		const char *verdict = NULL;
+
+		for (size_t k = 0; k < i && is_making(event) && event->sight.id; k++)
+			if (is_making(&history->events[k]) &&
+			    history->events[k].sight.id == event->sight.id)
+				verdict = "was given an id that had been used";
+		if (event->action == ACT_SYNC && took_effect(event) &&
+		    synced_path_is_lost(history, final_reads, event))
+			verdict = "was synced, and is lost";
+		if (i >= final_reads && event->action == ACT_STAT && event->path.depth > 0)
+			verdict = judge_survivor(world, final_reads, event);
+		if (verdict)
+			world_fail(world, "the inode of event %zu %s", i, verdict);
+	}
+}

@@ -1,0 +1,19 @@
+/* The checks that follow a run's faults. Each fails the world if it finds something wrong. */
+#pragma once
+
+#include "tests/sim/world.h"
+
+/* While one server is dead and a round waits for it, a create on another still finishes. */
+void audit_dead_server(struct world *world);
+
+/* Once all is quiet, no tag stays in the switch. */
+void audit_tags(struct world *world);
+
+/* Adds a listing and a stat of everything to the history, and returns where they begin. */
+size_t audit_read_all(struct world *world);
+
+/* The stored records pass fsck. */
+void audit_records(struct world *world);
+
+/* No id is given twice, what was synced is there, and what is there was made whole. */
+void audit_durability(struct world *world, size_t final_reads);

@@ -1,0 +1,321 @@
+/* Turns events into operations, and replies into what the events saw. */
+#include "tests/sim/clients.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdlib.h>
+
+#define MAX_CLIENTS 5
+#define FUTURE_NS (2 * EPOCH_NS) /* odd values of utimens lie above this, and even ones in 1970 */
+
+struct client {
+	struct world *world;
+	struct address address;
+	struct engine engine;
+	struct timer step;
+};
+
+struct lane {
+	struct client *client;
+	uint8_t number;
+	bool busy;
+	lane_fn *then;
+	struct timer pause;
+	struct event *event;
+	struct handle file;
+	char path[PATH_TEXT_BYTES];
+	struct operation operation;
+};
+
+struct clients {
+	size_t count, lane_count;
+	struct client clients[MAX_CLIENTS];
+	struct lane lanes[MAX_LANES];
+
+	int asked_result;
+	struct reply asked_reply;
+	uint8_t asked_data[REPLY_DATA_BYTES];
+};
+
+static void on_step(void *context, struct timer *timer)
+{
+	struct client *client = container_of(timer, struct client, step);
+	struct world *world = context;
+	uint64_t deadline_us = rpcs_step(client->engine.rpcs);
+
+	if (deadline_us != NEVER && !timer_is_running(timer))
+		timer_start(&world->timers, timer, deadline_us, on_step);
+}
+
+static void step_soon(struct client *client)
+{
+	world_after(client->world, &client->step, random_below(client->world, 10), on_step);
+}
+
+void clients_deliver(struct world *world, struct address from, struct address to,
+		     struct bytes datagram)
+{
+	struct client *client = &world->clients->clients[to.ip - CLIENT_IP];
+
+	(void)from;
+	rpcs_receive(client->engine.rpcs, datagram);
+	step_soon(client);
+}
+
+static void start(struct lane *lane)
+{
+	lane->busy = true;
+	operation_start(&lane->client->engine, &lane->operation);
+	step_soon(lane->client);
+}
+
+static void go_on(struct lane *lane)
+{
+	lane->busy = false;
+	if (lane->then)
+		lane->then(lane->client->world, lane->number);
+}
+
+static void on_pause_over(void *context, struct timer *timer)
+{
+	(void)context;
+	go_on(container_of(timer, struct lane, pause));
+}
+
+void lane_pause(struct world *world, uint8_t number, uint64_t duration_us, lane_fn *then)
+{
+	struct lane *lane = &world->clients->lanes[number];
+
+	lane->busy = true;
+	lane->then = then;
+	world_after(world, &lane->pause, duration_us, on_pause_over);
+}
+
+static struct sight sight_of(const struct attributes *attributes)
+{
+	int64_t mtime_ns = attributes->mtime_ns % FUTURE_NS;
+
+	return (struct sight){attributes->id,
+			      attributes->mode,
+			      attributes->uid,
+			      attributes->gid,
+			      attributes->nlink,
+			      attributes->size,
+			      mtime_ns < EPOCH_NS ? mtime_ns : 0};
+}
+
+static void record_listing(struct world *world, struct event *event, struct bytes page)
+{
+	for (struct codec codec = decoder(page); codec_left(&codec) > 0;) {
+		struct listed listed;
+
+		codec_listed(&codec, &listed);
+
+		size_t name =
+			listed.name.size == 1 ? *(const char *)listed.name.data - 'a' : MAX_NAMES;
+
+		if (name >= MAX_NAMES || event->listing[name].id) {
+			world_fail(world, "a listing has a name twice, or one that nobody made");
+			return;
+		}
+		event->listing[name].id = listed.target.id;
+		event->listing[name].is_directory = listed.target.type == TYPE_DIRECTORY;
+	}
+}
+
+static void aim_at_file(struct lane *lane)
+{
+	lane->operation.path = NULL;
+	lane->operation.handle = lane->file;
+	lane->operation.node = worker_of_id(&lane->client->world->placement, lane->file.id);
+}
+
+static void on_closed(struct operation *operation, int result, const struct reply *reply)
+{
+	(void)result, (void)reply;
+	go_on(container_of(operation, struct lane, operation));
+}
+
+static void on_file_idle(void *context, struct timer *timer);
+
+static void record(struct lane *lane, int result, const struct reply *reply)
+{
+	struct world *world = lane->client->world;
+	struct event *event = lane->event;
+
+	event->ended_us = world->now_us;
+	event->power_losses_at_end = world->fault_counts[FAULT_POWER_LOSS];
+	event->result = result;
+	if (result != -ETIMEDOUT)
+		event->ended = ++world->history.tick;
+	else if (world->config.mds.remembered_replies > MAX_LANES ||
+		 event->ended_us - event->began_us >= world->config.client.timeout_us)
+		world_fail(world, "an operation never finished: %s",
+			   rpcs_error(lane->client->engine.rpcs));
+	if (result == -ENOSPC && !world->fault_counts[FAULT_DISK_FULL])
+		world_fail(world, "ENOSPC with no full disk");
+
+	if (reply->parts & REPLY_ATTRIBUTES)
+		event->sight = sight_of(&reply->attributes);
+	if (reply->parts & REPLY_DATA)
+		record_listing(world, event, reply->data);
+	if (world->trace)
+		event_print(stdout, event);
+}
+
+static void on_event_done(struct operation *operation, int result, const struct reply *reply)
+{
+	struct lane *lane = container_of(operation, struct lane, operation);
+	struct world *world = lane->client->world;
+
+	record(lane, result, reply);
+	free(operation->trail.ids);
+	operation->trail.ids = NULL;
+
+	if (lane->event->action == ACT_OPEN && !result) {
+		lane->file = reply->handle;
+		world_after(world, &lane->pause, random_duration_us(world, 10000), on_file_idle);
+	} else if (lane->event->action == ACT_FSTAT) {
+		operation_init(operation, OP_CLOSE, NULL, &(struct user){0}, on_closed);
+		aim_at_file(lane);
+		start(lane);
+	} else {
+		go_on(lane);
+	}
+}
+
+const struct event *lane_start(struct world *world, struct event event, lane_fn *then)
+{
+	static const uint8_t opcodes[ACTIONS] = {OP_CREATE,  OP_MKDIR,	 OP_DELETE,  OP_RMDIR,
+						 OP_LOOKUP,  OP_READDIR, OP_SETATTR, OP_SETATTR,
+						 OP_SETATTR, OP_OPEN,	 OP_SYNC,    OP_FSTAT};
+	struct lane *lane = &world->clients->lanes[event.lane];
+	struct request *request = &lane->operation.request;
+
+	assert(world->history.count < MAX_EVENTS);
+	event.began = ++world->history.tick;
+	event.began_us = world->now_us;
+	event.power_losses_at_start = world->fault_counts[FAULT_POWER_LOSS];
+	event.ended = NEVER;
+	lane->event = &world->history.events[world->history.count++];
+	*lane->event = event;
+	lane->then = then;
+
+	operation_init(&lane->operation, opcodes[event.action], path_text(lane->path, &event.path),
+		       &(struct user){.uid = event.user, .gid = event.user}, on_event_done);
+	request->mode = event.value;
+	if (event.action == ACT_CHMOD)
+		request->settings.mode = event.value;
+	else if (event.action == ACT_CHOWN)
+		request->settings.uid = event.value;
+	else if (event.action == ACT_UTIMENS)
+		request->settings.mtime_ns = event.value + event.value % 2 * FUTURE_NS;
+	else if (event.action == ACT_OPEN)
+		request->flags = OPEN_READ | OPEN_CREATE;
+	else if (event.action == ACT_FSTAT)
+		aim_at_file(lane);
+
+	const struct event *started = lane->event;
+
+	start(lane);
+	return started;
+}
+
+static void on_file_idle(void *context, struct timer *timer)
+{
+	struct lane *lane = container_of(timer, struct lane, pause);
+
+	lane_start(context, (struct event){.action = ACT_FSTAT, .lane = lane->number}, lane->then);
+}
+
+static void on_answer(struct operation *operation, int result, const struct reply *reply)
+{
+	struct lane *lane = container_of(operation, struct lane, operation);
+	struct clients *clients = lane->client->world->clients;
+
+	clients->asked_result = result;
+	clients->asked_reply = *reply;
+	if (reply->data.size)
+		memcpy(clients->asked_data, reply->data.data, reply->data.size);
+	clients->asked_reply.data.data = clients->asked_data;
+	lane->busy = false;
+}
+
+int clients_ask(struct world *world, uint16_t worker, struct request request, struct reply *reply)
+{
+	struct lane *lane = &world->clients->lanes[0];
+
+	operation_init(&lane->operation, request.opcode, NULL, &(struct user){0}, on_answer);
+	lane->operation.request = request;
+	lane->operation.node = worker;
+	start(lane);
+	if (!world_run(world, 2 * world->config.client.timeout_us, clients_are_idle))
+		return -ECANCELED;
+	*reply = world->clients->asked_reply;
+	return world->clients->asked_result;
+}
+
+size_t clients_lane_count(const struct world *world)
+{
+	return world->clients->lane_count;
+}
+
+bool lane_is_idle(const struct world *world, uint8_t lane)
+{
+	return !world->clients->lanes[lane].busy;
+}
+
+bool clients_are_idle(const struct world *world)
+{
+	for (size_t i = 0; i < world->clients->lane_count; i++)
+		if (!lane_is_idle(world, i))
+			return false;
+	return true;
+}
+
+static void send_datagram(void *context, struct address to, struct bytes datagram)
+{
+	struct client *client = context;
+
+	network_send(client->world, client->address, to, datagram);
+}
+
+static uint64_t read_clock(void *context)
+{
+	return ((struct client *)context)->world->now_us;
+}
+
+void clients_open(struct world *world)
+{
+	struct clients *clients = must_alloc(sizeof(*clients));
+
+	world->clients = clients;
+	clients->count = 2 + random_below(world, MAX_CLIENTS - 1);
+	clients->lane_count = clients->count * (1 + random_below(world, 2));
+	for (uint32_t i = 0; i < clients->count; i++) {
+		struct client *client = &clients->clients[i];
+		struct client_key key;
+
+		client->world = world;
+		client->address = (struct address){CLIENT_IP + i, 9000};
+		key_derive(&key, &world->secret,
+			   &(struct claims){.id = i % 2, .role = KEY_TRUSTED});
+		if (engine_init(&client->engine, &world->config, &key,
+				random_below(world, UINT64_MAX) << 8 | i,
+				&(struct client_io){client, send_datagram, read_clock}))
+			abort();
+	}
+	for (size_t i = 0; i < clients->lane_count; i++) {
+		clients->lanes[i].client = &clients->clients[i % clients->count];
+		clients->lanes[i].number = i;
+	}
+}
+
+void clients_close(struct world *world)
+{
+	for (size_t i = 0; i < world->clients->lane_count; i++)
+		free(world->clients->lanes[i].operation.trail.ids);
+	for (size_t i = 0; i < world->clients->count; i++)
+		engine_destroy(&world->clients->clients[i].engine);
+	free(world->clients);
+}

@@ -1,0 +1,69 @@
+/* What the clients asked and what they were told, for the checks to judge. */
+#pragma once
+
+#include <stdio.h>
+
+#include "common/base/util.h"
+
+#define MAX_EVENTS 1024
+#define MAX_DEPTH 3
+#define MAX_NAMES 8 /* "a" to "h" */
+#define MAX_LANES 16
+
+enum action {
+	ACT_CREATE,
+	ACT_MKDIR,
+	ACT_UNLINK,
+	ACT_RMDIR,
+	ACT_STAT,
+	ACT_LIST,
+	ACT_CHMOD,
+	ACT_CHOWN,
+	ACT_UTIMENS,
+	ACT_OPEN, /* for reading, with O_CREAT */
+	ACT_SYNC,
+	ACT_FSTAT, /* of the file that its lane opened last */
+	ACTIONS,
+};
+
+struct path {
+	uint8_t depth;
+	uint8_t names[MAX_DEPTH];
+};
+
+/* What an operation saw of an inode. */
+struct sight {
+	uint64_t id;
+	uint32_t mode, uid, gid, nlink, entries;
+	uint32_t mtime; /* the value of the utimens that set it, or 0 for a server's own time */
+};
+
+/* One operation. A lane is a client's thread: it has one in flight at a time. */
+struct event {
+	enum action action;
+	struct path path;
+	uint8_t lane;
+	uint32_t user;	/* both uid and gid */
+	uint32_t value; /* a mode, an owner or a time */
+
+	uint64_t began, ended; /* in one order over all events; `ended` is NEVER while unknown */
+	uint64_t began_us, ended_us;
+	uint64_t power_losses_at_start, power_losses_at_end;
+	int result;
+	struct sight sight;
+	struct {
+		uint64_t id; /* 0 if the name is absent */
+		bool is_directory;
+	} listing[MAX_NAMES];
+};
+
+struct history {
+	size_t count;
+	uint64_t tick;
+	struct event events[MAX_EVENTS];
+};
+
+#define PATH_TEXT_BYTES (2 * MAX_DEPTH + 2)
+const char *path_text(char text[PATH_TEXT_BYTES], const struct path *path);
+bool path_equal(const struct path *a, const struct path *b);
+void event_print(FILE *file, const struct event *event);

@@ -1,0 +1,116 @@
+/* Each seed has its own mix of operations, its own depth and its own pace. */
+#include "tests/sim/workload.h"
+
+#include <stdlib.h>
+
+#include "tests/sim/clients.h"
+
+struct workload {
+	size_t events;
+	uint32_t weights[ACTIONS];
+	uint8_t names, depth, users;
+	uint64_t pause_max_us;
+	uint32_t last_time;
+};
+
+static bool acts_on_directories(enum action action)
+{
+	return action == ACT_MKDIR || action == ACT_RMDIR || action == ACT_LIST;
+}
+
+static struct path choose_path(struct world *world, enum action action)
+{
+	const struct workload *workload = world->workload;
+	bool needs_name = action <= ACT_RMDIR || action == ACT_OPEN;
+	uint8_t least = needs_name, most = workload->depth;
+	struct path path;
+
+	/* Mostly, directories lie above files, and the first name is the one that leads down. */
+	if (acts_on_directories(action) && most > least && random_chance(world, 900))
+		most--;
+	path.depth = least + random_below(world, most - least + 1);
+	for (uint8_t i = 0; i < MAX_DEPTH; i++) {
+		bool leads_down = i + 1 < path.depth || acts_on_directories(action) ||
+				  (!needs_name && random_chance(world, 500));
+
+		path.names[i] = leads_down && random_chance(world, 800)
+					? 0
+					: random_below(world, workload->names);
+		if (!leads_down && path.names[i] == 0 && random_chance(world, 800))
+			path.names[i] = 1;
+	}
+	return path;
+}
+
+static uint32_t choose_value(struct world *world, enum action action)
+{
+	static const uint32_t modes[] = {0777, 0777, 0777, 0777, 01777, 0755, 0711, 0700};
+
+	if (action == ACT_CHOWN)
+		return random_below(world, 3);
+	if (action == ACT_UTIMENS)
+		return ++world->workload->last_time;
+	if (action == ACT_CHMOD)
+		return modes[random_below(world, ARRAY_SIZE(modes))];
+	return action <= ACT_MKDIR || action == ACT_OPEN ? 0777 : 0;
+}
+
+static void pause_lane(struct world *world, uint8_t lane);
+
+static void start_event(struct world *world, uint8_t lane)
+{
+	struct workload *workload = world->workload;
+	struct event event = {.lane = lane};
+
+	if (workload_is_spent(world))
+		return;
+	event.action = random_weighted(world, workload->weights, ACTIONS);
+	event.path = choose_path(world, event.action);
+	event.value = choose_value(world, event.action);
+	event.user = random_below(world, workload->users);
+	if (event.action == ACT_CHMOD && random_chance(world, 700))
+		event.user = 0;
+	lane_start(world, event, pause_lane);
+}
+
+static void pause_lane(struct world *world, uint8_t lane)
+{
+	lane_pause(world, lane, random_duration_us(world, world->workload->pause_max_us),
+		   start_event);
+}
+
+void workload_start(struct world *world)
+{
+	static const uint32_t usual[ACTIONS] = {
+		[ACT_CREATE] = 8,  [ACT_MKDIR] = 4, [ACT_UNLINK] = 8, [ACT_RMDIR] = 2,
+		[ACT_STAT] = 6,	   [ACT_LIST] = 8,  [ACT_CHMOD] = 2,  [ACT_CHOWN] = 1,
+		[ACT_UTIMENS] = 2, [ACT_OPEN] = 2,  [ACT_SYNC] = 1};
+	struct workload *workload = must_alloc(sizeof(*workload));
+
+	world->workload = workload;
+	workload->events = 100 + random_below(world, 200);
+	workload->depth = 1 + random_below(world, MAX_DEPTH);
+	workload->names = workload->depth == 1 ? 2 + random_below(world, MAX_NAMES - 1) : 3;
+	workload->users = random_chance(world, 500) ? 3 : 1;
+	workload->pause_max_us = 300 << 3 * random_below(world, 3);
+	for (int i = 0; i < ACTIONS; i++) {
+		bool essential =
+			i == ACT_CREATE || i == ACT_MKDIR || i == ACT_UNLINK || i == ACT_LIST;
+
+		workload->weights[i] = usual[i] * (essential + random_below(world, 3));
+	}
+
+	lane_start(world, (struct event){.action = ACT_CHMOD, .value = 0777}, pause_lane);
+	for (size_t lane = 1; lane < clients_lane_count(world); lane++)
+		pause_lane(world, lane);
+}
+
+bool workload_is_spent(const struct world *world)
+{
+	return world->history.count >= world->workload->events;
+}
+
+void workload_close(struct world *world)
+{
+	free(world->workload);
+}

@@ -1,0 +1,157 @@
+/* Each seed turns on its own few faults and shrinks its own few tables, so that rare paths are
+ * common. */
+#include "tests/sim/world.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <xxhash.h>
+
+#define PICK(world, ...)                                                                           \
+	((const uint64_t[]){                                                                       \
+		__VA_ARGS__})[random_below(world, sizeof((uint64_t[]){__VA_ARGS__}) / 8)]
+
+uint64_t random_below(struct world *world, uint64_t limit)
+{
+	world->random_state++;
+	return XXH3_64bits(&world->random_state, sizeof(world->random_state)) % limit;
+}
+
+bool random_chance(struct world *world, uint32_t thousandths)
+{
+	return thousandths && random_below(world, 1000) < thousandths;
+}
+
+uint64_t random_duration_us(struct world *world, uint64_t limit_us)
+{
+	uint64_t scale_us = limit_us >> random_below(world, 10);
+
+	return scale_us / 2 + random_below(world, scale_us / 2 + 1);
+}
+
+size_t random_weighted(struct world *world, const uint32_t *weights, size_t count)
+{
+	uint64_t total = 0;
+
+	for (size_t i = 0; i < count; i++)
+		total += weights[i];
+
+	uint64_t left = total ? random_below(world, total) : 0;
+
+	for (size_t i = 0; i < count; i++) {
+		if (left < weights[i])
+			return i;
+		left -= weights[i];
+	}
+	return count;
+}
+
+static void choose_cluster(struct world *world)
+{
+	struct config *config = &world->config;
+	uint64_t hosts = PICK(world, 1, 2, 3, 3, 3, 4);
+
+	config_defaults(config);
+	config->sw.ip = 0x0a0000fe;
+	config->mds.workers = hosts <= 2 ? PICK(world, 1, 2) : 1;
+	for (uint32_t i = 0; i < hosts; i++)
+		config->hosts[i] =
+			(struct host_config){.present = true, .ip = 0x0a000001 + i, .port = 7410};
+	placement_init(&world->placement, config);
+
+	config->cluster.tracker = random_chance(world, 100) ? TRACKER_NONE : TRACKER_SWITCH;
+	config->cluster.mark = random_chance(world, 200) ? MARK_ALWAYS : MARK_ONCE;
+	config->cluster.sync = random_chance(world, 300) ? SYNC_ALWAYS : SYNC_PERIODIC;
+	if (random_chance(world, 300)) {
+		config->sw.sets = PICK(world, 1, 2);
+		config->sw.ways = PICK(world, 1, 2);
+	}
+	world->secret.bytes[0] = random_below(world, 256);
+}
+
+static void choose_limits(struct world *world)
+{
+	struct mds_config *mds = &world->config.mds;
+
+	mds->push_delay_us = PICK(world, 200, 5000, 5000, 100000, 100000);
+	mds->aggregate_delay_us = PICK(world, 1000, 20000, 200000, 200000);
+	mds->sync_interval_us = PICK(world, 2000, 100000, 500000);
+	if (random_chance(world, 100))
+		mds->changelog_bytes = 128;
+	if (random_chance(world, 200))
+		mds->invalidations = 2;
+	if (random_chance(world, 100))
+		mds->dirty_directories = 2;
+	if (random_chance(world, 100))
+		mds->remembered_replies = 4;
+	if (random_chance(world, 100))
+		mds->waiting_requests = 4;
+	world->config.client.window = PICK(world, 1, 16, 16);
+	world->store_memory_bytes = PICK(world, 16 * KIB, 16 * KIB, 256 * KIB);
+}
+
+static void choose_faults(struct world *world)
+{
+	world->weather.loss = PICK(world, 0, 10, 50, 150);
+	world->weather.duplication = PICK(world, 0, 20, 150);
+	world->weather.delay = PICK(world, 0, 30, 100, 300);
+	world->weather.delay_max_us = PICK(world, 2000, 20000, 300000);
+	for (int i = 0; i < FAULTS; i++)
+		world->fault_weights[i] = PICK(world, 0, 0, 1, 4);
+	world->fault_interval_us = PICK(world, 10000, 100000, 500000);
+	world->outage_max_us = PICK(world, 2000, 30000, 500000);
+}
+
+void world_init(struct world *world, uint64_t seed)
+{
+	memset(world, 0, offsetof(struct world, history.events));
+	world->failed = false;
+	world->random_state = XXH3_64bits(&seed, sizeof(seed));
+	choose_cluster(world);
+	choose_limits(world);
+	choose_faults(world);
+}
+
+void world_after(struct world *world, struct timer *timer, uint64_t delay_us, timer_fn *fire)
+{
+	timer_start(&world->timers, timer, world->now_us + delay_us, fire);
+}
+
+bool world_run(struct world *world, uint64_t duration_us, bool (*until)(const struct world *))
+{
+	uint64_t end_us = world->now_us + duration_us;
+
+	while (!world->failed && !(until && until(world))) {
+		uint64_t next_us = timers_deadline_us(&world->timers);
+
+		world->now_us = max_u64(world->now_us, min_u64(next_us, end_us));
+		if (next_us > end_us)
+			return false;
+		timers_fire_next(&world->timers, world->now_us, world);
+	}
+	return !world->failed;
+}
+
+void world_fail(struct world *world, const char *format, ...)
+{
+	va_list arguments;
+
+	if (world->failed)
+		return;
+	world->failed = true;
+	va_start(arguments, format);
+	vsnprintf(world->failure.text, sizeof(world->failure.text), format, arguments);
+	va_end(arguments);
+}
+
+void world_trace(const struct world *world, const char *format, ...)
+{
+	va_list arguments;
+
+	if (!world->trace)
+		return;
+	printf("%8" PRIu64 " ", world->now_us);
+	va_start(arguments, format);
+	vprintf(format, arguments);
+	va_end(arguments);
+	putchar('\n');
+}
