@@ -146,6 +146,7 @@ static void record(struct lane *lane, int result, const struct reply *reply)
 	event->ended_us = world->now_us;
 	event->power_losses_at_end = world->fault_counts[FAULT_POWER_LOSS];
 	event->result = result;
+	world->history.unknown += result == -ETIMEDOUT;
 	if (result != -ETIMEDOUT)
 		event->ended = ++world->history.tick;
 	else if (world->config.mds.remembered_replies > MAX_LANES ||

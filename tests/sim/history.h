@@ -59,6 +59,7 @@ struct event {
 
 struct history {
 	size_t count;
+	size_t unknown; /* events whose client gave up on learning the outcome */
 	uint64_t tick;
 	struct event events[MAX_EVENTS];
 };

@@ -94,12 +94,10 @@ static bool run_seed(struct world *world, uint64_t seed, bool trace, struct tota
 	totals->events += world->history.count;
 	for (int i = 0; i < FAULTS; i++)
 		totals->faults[i] += world->fault_counts[i];
-	for (size_t i = 0; i < world->history.count; i++) {
-		totals->unknown += world->history.events[i].ended == NEVER;
-		if (trace) {
-			printf("event %3zu ", i);
-			event_print(stdout, &world->history.events[i]);
-		}
+	totals->unknown += world->history.unknown;
+	for (size_t i = 0; trace && i < world->history.count; i++) {
+		printf("event %3zu ", i);
+		event_print(stdout, &world->history.events[i]);
 	}
 	if (world->failed)
 		printf("seed %" PRIu64 ": %s\n", seed, world->failure.text);

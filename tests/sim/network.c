@@ -19,7 +19,15 @@ struct packet {
 	uint8_t data[];
 };
 
+#define PATHS 251
+
+struct jam {
+	uint64_t until_us;
+	bool drops;
+};
+
 struct network {
+	struct jam jams[PATHS]; /* by a hash of the two addresses */
 	deliver_fn *to_server, *to_client;
 	struct switch_model *model;
 	struct control *control;
@@ -41,8 +49,16 @@ static void travel(struct world *world, struct address from, struct address to,
 		   struct bytes datagram, timer_fn *arrive)
 {
 	const struct weather *weather = &world->weather;
+	struct jam *jam = &world->network->jams[(from.ip * 31 + to.ip) % PATHS];
 	int copies =
 		!random_chance(world, weather->loss) + random_chance(world, weather->duplication);
+
+	if (jam->until_us <= world->now_us && random_chance(world, weather->jams))
+		*jam = (struct jam){world->now_us +
+					    random_duration_us(world, 2 * weather->delay_max_us),
+				    random_chance(world, 500)};
+	if (jam->until_us > world->now_us && jam->drops)
+		return;
 
 	while (copies-- > 0) {
 		struct packet *packet = must_realloc(NULL, sizeof(*packet) + datagram.size);
@@ -50,6 +66,8 @@ static void travel(struct world *world, struct address from, struct address to,
 
 		if (random_chance(world, weather->delay))
 			delay_us += random_duration_us(world, weather->delay_max_us);
+		if (jam->until_us > world->now_us)
+			delay_us += jam->until_us - world->now_us;
 		*packet = (struct packet){.from = from, .to = to, .size = datagram.size};
 		memcpy(packet->data, datagram.data, datagram.size);
 		LIST_INSERT_HEAD(&world->network->packets, packet, link);

@@ -5,7 +5,18 @@
 
 #include "tests/sim/clients.h"
 
+/* With more, the search for an order could take too long. */
+#define MAX_UNKNOWN_OUTCOMES 3
+
+/* Two mixes dwell on races that a broad one seldom meets. */
+enum mix {
+	MIX_BROAD,
+	MIX_ONE_DIRECTORY, /* updates of many names in the root, and reads of it */
+	MIX_CLOSING_PATH,  /* users' updates in /a, while the root is closed and opened to them */
+};
+
 struct workload {
+	enum mix mix;
 	size_t events;
 	uint32_t weights[ACTIONS];
 	uint8_t names, depth, users;
@@ -55,6 +66,23 @@ static uint32_t choose_value(struct world *world, enum action action)
 	return action <= ACT_MKDIR || action == ACT_OPEN ? 0777 : 0;
 }
 
+static void narrow(struct world *world, struct event *event)
+{
+	bool has_name = event->action == ACT_CREATE || event->action == ACT_UNLINK ||
+			(event->action == ACT_STAT && random_chance(world, 700));
+	uint8_t depth = world->workload->mix == MIX_CLOSING_PATH;
+
+	event->path = (struct path){.depth = depth + has_name};
+	event->path.names[depth] = random_below(world, world->workload->names);
+	event->user = depth && has_name;
+	if (event->action == ACT_CHMOD) {
+		event->path.depth = 0;
+		event->value = random_chance(world, 500) ? 0700 : 0777;
+	} else if (depth && world->history.count < 10) {
+		*event = (struct event){ACT_MKDIR, {1, {0}}, event->lane, .value = 0777};
+	}
+}
+
 static void pause_lane(struct world *world, uint8_t lane);
 
 static void start_event(struct world *world, uint8_t lane)
@@ -70,6 +98,8 @@ static void start_event(struct world *world, uint8_t lane)
 	event.user = random_below(world, workload->users);
 	if (event.action == ACT_CHMOD && random_chance(world, 700))
 		event.user = 0;
+	if (workload->mix != MIX_BROAD)
+		narrow(world, &event);
 	lane_start(world, event, pause_lane);
 }
 
@@ -100,6 +130,19 @@ void workload_start(struct world *world)
 		workload->weights[i] = usual[i] * (essential + random_below(world, 3));
 	}
 
+	workload->mix = random_weighted(world, (const uint32_t[]){3, 2, 1}, 3);
+	if (workload->mix != MIX_BROAD) {
+		uint32_t narrowed[ACTIONS] = {[ACT_CREATE] = 6,
+					      [ACT_UNLINK] = 6,
+					      [ACT_STAT] = random_below(world, 6),
+					      [ACT_LIST] = 1 + random_below(world, 8),
+					      [ACT_CHMOD] =
+						      workload->mix == MIX_CLOSING_PATH ? 2 : 0};
+
+		memcpy(workload->weights, narrowed, sizeof(narrowed));
+		workload->names = 2 + random_below(world, MAX_NAMES - 1);
+	}
+
 	lane_start(world, (struct event){.action = ACT_CHMOD, .value = 0777}, pause_lane);
 	for (size_t lane = 1; lane < clients_lane_count(world); lane++)
 		pause_lane(world, lane);
@@ -107,7 +150,8 @@ void workload_start(struct world *world)
 
 bool workload_is_spent(const struct world *world)
 {
-	return world->history.count >= world->workload->events;
+	return world->history.count >= world->workload->events ||
+	       world->history.unknown >= MAX_UNKNOWN_OUTCOMES;
 }
 
 void workload_close(struct world *world)

@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# The simulator can fail: with any one rule of the protocol broken, some seed catches it, and that
+# seed passes with the rule in place.
+set -euo pipefail
+
+caught() {
+	local said seed
+	if said=$(sim --seeds 60000 --break "$2"); then
+		echo "rule $1 ($2): no seed caught its absence"
+		return 1
+	fi
+	said=${said%%$'\n'*}
+	echo "rule $1 ($2): $said"
+	seed=${said#seed }
+	sim --seed "${seed%%:*}" >/dev/null
+}
+export -f caught
+
+rules=$(sim --rules)
+[[ -n $rules ]]
+xargs --max-procs 2 --max-args 2 bash -c 'set -euo pipefail; caught "$@"' bash <<<"$rules"

@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Fixed seeds pass under the sanitizers, and a seed replays exactly, in either build.
+set -euo pipefail
+export ASAN_OPTIONS=abort_on_error=1 UBSAN_OPTIONS=abort_on_error=1:print_stacktrace=1
+
+printf '%s\n' 1 1001 | xargs --max-procs 2 --max-args 1 sim-asan --seeds 1000 --seed
+printf '%s\n' 2001 7001 | xargs --max-procs 2 --max-args 1 sim --seeds 5000 --seed
+
+cmp <(sim --seeds 20 --trace) <(sim-asan --seeds 20 --trace)
+[[ $(sim --seed 1) != "$(sim --seed 2)" ]]
