@@ -47,7 +47,7 @@ static int derive(struct client_key *key, const struct config *config, enum key_
 static int issue(const struct request *request)
 {
 	uint32_t uid = 0, gid = 0;
-	struct client_key key;
+	struct client_key key = {0};
 	struct config config;
 	struct error error;
 

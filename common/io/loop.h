@@ -13,7 +13,7 @@ struct loop;
 typedef void loop_receive_fn(void *context, struct address from, struct bytes datagram);
 
 /* Only the thread that makes a loop may use it. */
-int loop_new(struct loop **loop, loop_receive_fn *receive, void *context, struct error *error);
+int loop_new(struct loop **out, loop_receive_fn *receive, void *context, struct error *error);
 void loop_free(struct loop *loop);
 
 /* The descriptors stay the caller's. Datagrams are sent from the first socket. */

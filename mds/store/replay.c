@@ -89,8 +89,13 @@ static bool apply_frame(const struct replay *replay, const uint8_t *frame, bool 
 	struct bytes rest = {frame + FRAME_HEADER_BYTES, frame_size(frame) - FRAME_HEADER_BYTES};
 	struct change change;
 
-	while (rest.size)
-		if (!change_decode(&change, &rest) || replay->apply(replay->context, &change, old))
+	for (struct bytes ahead = rest; ahead.size;) {
+		if (!change_decode(&change, &ahead))
+			return false;
+		replay->announce(replay->context, &change, old);
+	}
+	while (change_decode(&change, &rest))
+		if (replay->apply(replay->context, &change, old))
 			return false;
 	return true;
 }

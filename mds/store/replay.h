@@ -6,6 +6,8 @@
 
 struct replay {
 	void *context;
+	/* Sees all changes of a frame first, so that their cache misses can overlap. */
+	void (*announce)(void *context, const struct change *change, bool old);
 	/* Takes each change in order; old says that it is not from the last segment. 0 or -errno.
 	 */
 	int (*apply)(void *context, const struct change *change, bool old);

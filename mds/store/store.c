@@ -53,6 +53,14 @@ static void apply_record(struct generation *rows, const struct change *change)
 		generation_delete(rows, &change->key);
 }
 
+static void prefetch_replayed(void *context, const struct change *change, bool old)
+{
+	const struct store *store = context;
+
+	if (change->op != CHANGE_NOTE)
+		generation_prefetch(old ? store->frozen.rows : store->active.rows, &change->key);
+}
+
 static int apply_replayed(void *context, const struct change *change, bool old)
 {
 	struct store *store = context;
@@ -86,7 +94,8 @@ int store_open(struct store **out, struct disk *disk, const struct store_options
 	       struct error *error)
 {
 	struct store *store = must_alloc(sizeof(*store));
-	struct replay replay = {.context = store, .apply = apply_replayed};
+	struct replay replay = {
+		.context = store, .announce = prefetch_replayed, .apply = apply_replayed};
 	uint64_t limit =
 		min_u64(options->memory_bytes / 16 * GENERATION_SIXTEENTHS, GENERATION_MAX_BYTES);
 	int result;

@@ -27,7 +27,7 @@ struct store_options {
 };
 
 /* Replays the journal and syncs what it keeps. Damage is an error that names file and offset. */
-int store_open(struct store **store, struct disk *disk, const struct store_options *options,
+int store_open(struct store **out, struct disk *disk, const struct store_options *options,
 	       struct error *error);
 
 /* Frees the store and writes nothing: to the disk this is a crash. */

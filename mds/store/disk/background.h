@@ -13,7 +13,7 @@ struct background_options {
 	void *context;
 };
 
-int background_new(struct background **job, const struct background_options *options);
+int background_new(struct background **out, const struct background_options *options);
 void background_free(struct background *job);
 
 /* The run sees what the caller wrote before. Take the result before starting it again. */

@@ -8,7 +8,7 @@
 struct tables;
 
 /* On a full disk they open for reading, until a write-back finds room. */
-int tables_open(struct tables **tables, const char *path, bool create, uint64_t memory_bytes,
+int tables_open(struct tables **out, const char *path, bool create, uint64_t memory_bytes,
 		struct error *error);
 void tables_close(struct tables *tables);
 
