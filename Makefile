@@ -33,7 +33,7 @@ objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 SOURCES := $(call sources,common client mds loader netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
-.PHONY: all help deps demo clean
+.PHONY: all help deps demo headline clean
 
 all: $(BUILD)/switchfs $(BUILD)/libswitchfs.so ## build the command and the library
 
@@ -48,6 +48,10 @@ deps: ## install the Debian packages that are missing (as root)
 demo: deps ## raise a cluster and watch it work (as root); TREE=DIR and FILES=N vary it
 	@$(MAKE) all
 	@PATH="$(abspath $(BUILD)):$$PATH" BUILD="$(abspath $(BUILD))" scripts/demo
+
+headline: deps ## measure the figures of docs/performance.md (as root; two minutes)
+	@$(MAKE) all
+	@PATH="$(abspath $(BUILD)):$$PATH" scripts/headline
 
 clean: ## delete what was built
 	rm -rf $(addprefix $(BUILD)/,gen obj asan tests lint switchfs libswitchfs.so $(SONAME))
