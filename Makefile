@@ -30,7 +30,7 @@ SONAME := libswitchfs.so.0
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 
-SOURCES := $(call sources,common client mds loader netns bench cli)
+SOURCES := $(call sources,common client mds fsck loader netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
 .PHONY: all help deps demo headline clean
@@ -54,7 +54,7 @@ headline: deps ## measure the figures of docs/performance.md (as root; two minut
 	@PATH="$(abspath $(BUILD)):$$PATH" scripts/headline
 
 clean: ## delete what was built
-	rm -rf $(addprefix $(BUILD)/,gen obj asan tests lint switchfs libswitchfs.so $(SONAME))
+	rm -rf $(addprefix $(BUILD)/,gen obj asan sim fuzz tests lint switchfs libswitchfs.so $(SONAME))
 
 $(BUILD)/gen/%.bpf.o: bpf/%.bpf.c
 	@mkdir -p $(@D)

@@ -14,14 +14,18 @@ struct fsck_io {
 	int (*scan)(void *context, enum record_kind kind, fsck_visit_fn *visit, void *visit_context,
 		    struct error *error);
 	/* Puts a record, or deletes it if the value is empty. NULL to check only. */
-	int (*repair)(void *context, const struct key *key, struct bytes value, struct error *error);
+	int (*repair)(void *context, const struct key *key, struct bytes value,
+		      struct error *error);
 	/* One problem: its kind as a word, and a line about it. */
 	void (*report)(void *context, const char *kind, const char *text);
+	/* Called often while records are sorted, to renew a lease or to give up. May be NULL. */
+	int (*keep_alive)(void *context, struct error *error);
 };
 
 struct fsck_summary {
 	uint64_t records[RECORD_KINDS];
-	uint64_t problems;
+	uint64_t problems;  /* reported, in all passes */
+	uint64_t remaining; /* of those, in the last pass, which mends nothing */
 };
 
 /* Holds at most memory_bytes of records, and the rest in temporary files. */

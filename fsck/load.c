@@ -1,0 +1,115 @@
+/* The first stage: reads every record, and checks what can be told from each by itself. */
+#include "fsck/pass.h"
+
+static const char *const kind_names[RECORD_KINDS] = {
+	[RECORD_REFERENCE] = "a reference",
+	[RECORD_INODE] = "an inode",
+	[RECORD_ENTRY] = "an entry",
+};
+
+/* Nothing is written while a scan runs. */
+static void discard(struct pass *pass, const struct key *key)
+{
+	struct fact fact = {key->id, key->shard, key->kind, .kind = FACT_RUBBISH};
+
+	fact_set_bytes(&fact, key_name(key));
+	sorter_add(pass->rubbish, &fact);
+}
+
+static void delete_rubbish(struct pass *pass)
+{
+	struct fact fact;
+
+	for (const struct fact *next; (next = sorter_peek(pass->rubbish)) &&
+				      sorter_take(pass->rubbish, next->id, FACT_RUBBISH, &fact);) {
+		uint64_t hash = fact.size ? name_hash(fact.id, fact_bytes(&fact)) : 0;
+
+		mend_delete(pass, (struct key){fact.id, hash, fact.bytes, fact.other, fact.number,
+					       fact.size});
+	}
+	sorter_free(pass->rubbish);
+}
+
+static void load_name(struct pass *pass, const struct scanned *record)
+{
+	const struct key *key = &record->key;
+	const char *what = kind_names[key->kind];
+	bool is_entry = key->kind == RECORD_ENTRY;
+	struct bytes name = key_name(key);
+	struct key home = is_entry ? entry_key(key->id, name) : reference_key(key->id, name);
+	struct codec codec = decoder(record->value);
+	struct target target;
+
+	codec_target(&codec, &target);
+	if (!codec_is_complete(&codec) || !id_type(target.id) || !name.size) {
+		pass_report_name(pass, "undecodable", key->id, name, "has %s that makes no sense",
+				 what);
+	} else if (key->shard != home.shard) {
+		pass_report_name(pass, "misplaced", key->id, name,
+				 "has %s in shard %u instead of %u", what, key->shard, home.shard);
+	} else if (id_type(key->id) != TYPE_DIRECTORY) {
+		pass_report_name(pass, "missing-directory", key->id, name,
+				 "has %s, but no directory can have that id", what);
+	} else {
+		struct fact fact = {key->id, target.id, target.type,
+				    .kind = is_entry ? FACT_ENTRY : FACT_REFERENCE};
+
+		fact_set_bytes(&fact, name);
+		sorter_add(pass->names, &fact);
+		return;
+	}
+	discard(pass, key);
+}
+
+static void load_inode(struct pass *pass, const struct scanned *record)
+{
+	const struct key *key = &record->key;
+	bool is_home = key->shard == id_shard(key->id);
+	struct fact fact = {key->id, key->shard, record->is_open, .kind = FACT_UNDECODABLE};
+	struct codec codec = decoder(record->value);
+	struct inode inode;
+
+	codec_inode(&codec, &inode);
+	if (codec_is_complete(&codec) && inode.attributes.id == key->id && id_type(key->id)) {
+		fact.kind = is_home ? FACT_INODE : FACT_MISPLACED_INODE;
+		fact_set_bytes(&fact, record->value);
+		sorter_add(pass->inodes, &fact);
+		return;
+	}
+
+	pass_report(pass, "undecodable", "inode %" PRIu64 " in shard %u makes no sense", key->id,
+		    key->shard);
+	if (is_home && id_type(key->id))
+		sorter_add(pass->inodes, &fact);
+	else
+		discard(pass, key);
+}
+
+static int load_record(void *context, const struct scanned *record)
+{
+	struct pass *pass = context;
+
+	pass->records[record->key.kind]++;
+	if (record->key.kind == RECORD_INODE)
+		load_inode(pass, record);
+	else
+		load_name(pass, record);
+	return pass->workspace.failure;
+}
+
+void load_records(struct pass *pass)
+{
+	struct workspace *workspace = &pass->workspace;
+	const struct fsck_io *io = workspace->io;
+
+	for (int kind = 0; kind < RECORD_KINDS && !workspace->failure; kind++) {
+		struct error error;
+		int result = io->scan(io->context, kind, load_record, pass, &error);
+
+		if (result && !workspace->failure) {
+			workspace->failure = result;
+			*workspace->error = error;
+		}
+	}
+	delete_rubbish(pass);
+}
