@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#define POINTER_BYTES sizeof(struct listed *)
+#define POINTER_BYTES sizeof(struct listing_entry *)
 
 bool path_failure_is_final(int result)
 {
@@ -62,7 +62,7 @@ int path_list(struct switchfs *fs, const char *path, path_visit_fn *visit, void 
 void listing_add(struct listing *listing, const char *name, bool is_directory)
 {
 	size_t size = strlen(name) + 1;
-	struct listed *entry = must_alloc(sizeof(*entry) + size);
+	struct listing_entry *entry = must_alloc(sizeof(*entry) + size);
 
 	entry->is_directory = is_directory;
 	memcpy(entry->name, name, size);
@@ -74,7 +74,8 @@ void listing_add(struct listing *listing, const char *name, bool is_directory)
 
 static int compare_names(const void *a, const void *b)
 {
-	return strcmp((*(struct listed *const *)a)->name, (*(struct listed *const *)b)->name);
+	return strcmp((*(struct listing_entry *const *)a)->name,
+		      (*(struct listing_entry *const *)b)->name);
 }
 
 void listing_sort(struct listing *listing)

@@ -19,7 +19,7 @@ int path_list(struct switchfs *fs, const char *path, path_visit_fn *visit, void 
 
 /* Names, in the order of their bytes once sorted. Start it zeroed. */
 struct listing {
-	struct listed {
+	struct listing_entry {
 		bool is_directory;
 		char name[];
 	} * *entries;

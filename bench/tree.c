@@ -115,7 +115,7 @@ static void end(struct walk *walk)
 static bool next_name(void *context, struct switchfs_op *op, char path[PATH_MAX])
 {
 	struct walk *walk = context;
-	const struct listed *entry;
+	const struct listing_entry *entry;
 
 	do {
 		while (walk->next == walk->local.count)
@@ -157,8 +157,8 @@ void bench_tree_copy(struct bench *bench)
 }
 
 /* Either entry is NULL if its side lacks the name. */
-static void compare_entry(struct walk *walk, const struct listed *local,
-			  const struct listed *remote, uint64_t began_ns)
+static void compare_entry(struct walk *walk, const struct listing_entry *local,
+			  const struct listing_entry *remote, uint64_t began_ns)
 {
 	struct meter *meter = &walk->bench->meter;
 	char path[PATH_MAX];
