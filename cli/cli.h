@@ -14,6 +14,7 @@ int cmd_switch(int argc, char **argv);
 int cmd_mds(int argc, char **argv);
 int cmd_fs(int argc, char **argv);
 int cmd_status(int argc, char **argv);
+int cmd_fsck(int argc, char **argv);
 int cmd_bench(int argc, char **argv);
 int cmd_key(int argc, char **argv);
 int cmd_config(int argc, char **argv);

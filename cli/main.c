@@ -14,6 +14,7 @@ static const struct command {
 	{"rig", cmd_rig, "Run a whole cluster in network namespaces on this machine"},
 	{"fs", cmd_fs, "Make, list, change and remove files and directories"},
 	{"status", cmd_status, "Show which nodes are up, and their counters"},
+	{"fsck", cmd_fsck, "Check the namespace on all servers, and mend it"},
 	{"bench", cmd_bench, "Measure the rate and latency of an operation"},
 	{"key", cmd_key, "Make the secret; issue and revoke client keys"},
 	{"config", cmd_config, "Check a config file, or list the keys"},

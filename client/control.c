@@ -32,3 +32,60 @@ int control_revoke(struct switchfs *fs, uint16_t worker, uint64_t key_id)
 	job.operation.request.number = key_id;
 	return job_run(&job);
 }
+
+int control_freeze(struct switchfs *fs, uint16_t worker, uint64_t lease_us, struct freeze *freeze)
+{
+	struct job job;
+
+	job_init(fs, &job, OP_FREEZE, NULL);
+	job.operation.node = worker;
+	job.operation.request.number = lease_us;
+	if (job_run(&job))
+		return job.result;
+	*freeze = (struct freeze){job.reply.number, job.reply.stamp == 1};
+	return 0;
+}
+
+int control_scan(struct switchfs *fs, uint16_t worker, uint8_t kind,
+		 int (*visit)(void *context, const struct scanned *record), void *context)
+{
+	struct scanned record = {.key = {.name = "", .kind = kind}};
+	uint8_t data[REPLY_DATA_BYTES];
+	char name[NAME_MAX_BYTES];
+	struct job job;
+
+	for (;;) {
+		job_init(fs, &job, OP_SCAN, NULL);
+		job.data = data;
+		job.operation.node = worker;
+		job.operation.request.key = record.key;
+		job.operation.request.key.name =
+			memcpy(name, record.key.name, record.key.name_size);
+		if (job_run(&job))
+			return job.result;
+
+		for (struct codec codec = decoder(job.reply.data); codec_left(&codec) > 0;) {
+			codec_scanned(&codec, &record);
+
+			int result = codec.failed ? -EPROTO : visit(context, &record);
+
+			if (result)
+				return result;
+		}
+		if (job.reply.parts & REPLY_LAST)
+			return 0;
+		if (job.reply.data.size == 0)
+			return -EPROTO;
+	}
+}
+
+int control_repair(struct switchfs *fs, const struct key *key, struct bytes value)
+{
+	struct job job;
+
+	job_init(fs, &job, OP_REPAIR, NULL);
+	job.operation.node = connection_owner(fs, key->shard); /* as an id, it is in itself */
+	job.operation.request.key = *key;
+	job.operation.request.value = value;
+	return job_run(&job);
+}

@@ -17,3 +17,23 @@ int control_status(struct switchfs *fs, uint16_t node, uint64_t timeout_us, stru
 
 /* Makes one worker refuse the key from now on, across restarts. Needs a KEY_ADMIN connection. */
 int control_revoke(struct switchfs *fs, uint16_t worker, uint64_t key_id);
+
+/* The rest is for fsck, and needs root under a trusted key. */
+
+struct freeze {
+	uint64_t number; /* differs from the last call's if the freeze lapsed in between */
+	bool is_settled; /* the worker's deferred updates have all landed */
+};
+
+/* Holds a worker's updates for lease_us from now; 0 ends that. -EBUSY if another holds them. */
+int control_freeze(struct switchfs *fs, uint16_t worker, uint64_t lease_us, struct freeze *freeze);
+
+struct key;
+struct scanned;
+
+/* Visits a worker's records of one kind, until visit returns other than 0. It may make calls. */
+int control_scan(struct switchfs *fs, uint16_t worker, uint8_t kind,
+		 int (*visit)(void *context, const struct scanned *record), void *context);
+
+/* Puts a record, or deletes it if the value is empty. -ENOLCK unless its worker is frozen. */
+int control_repair(struct switchfs *fs, const struct key *key, struct bytes value);

@@ -1,4 +1,4 @@
-/* The last stage: names lost inodes in the root, as lost+found-ID or else lost+found-ID.SUFFIX. */
+/* The last stage: names lost inodes in the root, as lost+found-ID.SUFFIX. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -15,32 +15,45 @@ void lost_avoid_name(struct pass *pass, struct bytes name)
 	if (strncmp(text, PREFIX, strlen(PREFIX)) != 0)
 		return;
 	fact.id = strtoull(text + strlen(PREFIX), &end, 10);
-	fact.other = *end == '.' ? strtoull(end + 1, NULL, 10) : 0;
+	if (*end != '.')
+		return;
+	fact.other = strtoull(end + 1, NULL, 10);
 	sorter_add(pass->lost, &fact);
 }
 
-static void attach(struct pass *pass, uint64_t id, uint64_t suffix)
+static struct bytes lost_name(char text[NAME_MAX_BYTES], uint64_t id, uint64_t suffix)
 {
-	char text[NAME_MAX_BYTES + 1];
-	struct bytes name = {text, snprintf(text, sizeof(text), PREFIX "%" PRIu64, id)};
+	return (struct bytes){
+		text, snprintf(text, NAME_MAX_BYTES, PREFIX "%" PRIu64 ".%" PRIu64, id, suffix)};
+}
 
-	if (suffix)
-		name.size +=
-			snprintf(text + name.size, sizeof(text) - name.size, ".%" PRIu64, suffix);
-	mend_target(pass, reference_key(ROOT_ID, name), id);
-	mend_target(pass, entry_key(ROOT_ID, name), id);
+/* A server looks for a name's inode in the name's own shard. One suffix in SHARDS puts it there. */
+static uint64_t next_suffix(uint64_t id, uint64_t suffix)
+{
+	char text[NAME_MAX_BYTES];
+
+	do
+		suffix++;
+	while (reference_key(ROOT_ID, lost_name(text, id, suffix)).shard != id_shard(id));
+	return suffix;
 }
 
 void attach_lost(struct pass *pass)
 {
-	for (const struct fact *next; (next = sorter_peek(pass->lost));) {
-		uint64_t id = next->id, suffix = 0;
+	for (const struct fact *next; pass->mends && (next = sorter_peek(pass->lost));) {
+		uint64_t id = next->id, suffix = next_suffix(id, 0);
+		char text[NAME_MAX_BYTES];
 		struct fact fact;
 
 		while (sorter_take(pass->lost, id, FACT_TAKEN, &fact))
-			suffix += fact.other == suffix;
-		if (sorter_take(pass->lost, id, FACT_LOST, &fact))
-			attach(pass, id, suffix);
+			if (fact.other == suffix)
+				suffix = next_suffix(id, suffix);
+		if (sorter_take(pass->lost, id, FACT_LOST, &fact)) {
+			struct bytes name = lost_name(text, id, suffix);
+
+			mend_target(pass, reference_key(ROOT_ID, name), id);
+			mend_target(pass, entry_key(ROOT_ID, name), id);
+		}
 	}
 	sorter_free(pass->lost);
 }

@@ -5,7 +5,8 @@ test_programs = $(patsubst %.c,$(BUILD)/tests/%,$(notdir $(wildcard $(1))))
 UNIT_TESTS := $(call test_programs,tests/unit/test_*.c)
 BPF_TESTS := $(call test_programs,tests/bpf/test_*.c)
 RIG_PROGRAMS := $(call test_programs,tests/rig/*.c)
-TEST_PROGRAMS := $(UNIT_TESTS) $(BPF_TESTS) $(RIG_PROGRAMS)
+RIG_DRIVERS := $(call test_programs,tests/rig/drivers/drive_*.c)
+TEST_PROGRAMS := $(UNIT_TESTS) $(BPF_TESTS) $(RIG_PROGRAMS) $(RIG_DRIVERS)
 
 SANITIZED := $(BUILD)/asan/switchfs.a
 $(SANITIZED): $(call objects,asan,$(filter-out cli/main.c,$(SOURCES)) $(call sources,tests/support))
@@ -13,7 +14,10 @@ $(SANITIZED): $(call objects,asan,$(filter-out cli/main.c,$(SOURCES)) $(call sou
 $(UNIT_TESTS): $(BUILD)/tests/%: $(BUILD)/asan/tests/unit/%.o $(SANITIZED)
 $(BPF_TESTS): $(BUILD)/tests/%: $(BUILD)/asan/tests/bpf/%.o \
 	$(call objects,asan,$(filter-out tests/bpf/test_%,$(wildcard tests/bpf/*.c))) $(SANITIZED)
-$(UNIT_TESTS) $(BPF_TESTS):
+$(RIG_DRIVERS): $(BUILD)/tests/%: $(BUILD)/asan/tests/rig/drivers/%.o \
+	$(call objects,asan,$(filter-out tests/rig/drivers/drive_%,$(wildcard tests/rig/drivers/*.c))) \
+	$(SANITIZED)
+$(UNIT_TESTS) $(BPF_TESTS) $(RIG_DRIVERS):
 	@mkdir -p $(@D)
 	$(call say,LINK) $(LINK) $(SANITIZE) $^ $(LIBS) -lcmocka -o $@
 

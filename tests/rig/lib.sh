@@ -125,3 +125,15 @@ count_datagrams() {
 	kill "$receiver"
 	wait "$receiver"
 }
+
+# server_counter NAME: its sum over the servers that are up.
+server_counter() {
+	{ switchfs status --json 2>/dev/null || :; } |
+		jq -e --arg name "$1" '[.servers[] | select(.up) | .[$name]] | add'
+}
+
+# config_with NAME KEY VALUE: writes $TMP/state/NAME.conf, the rig's config with one key changed.
+config_with() {
+	grep -q "^$2 = " "$TMP/state/switchfs.conf" || fail "the config has no $2"
+	sed "s/^$2 = .*/$2 = $3/" "$TMP/state/switchfs.conf" >"$TMP/state/$1.conf"
+}

@@ -227,9 +227,12 @@ static void directory_links(const struct victim *victim)
 	victim_put_inode(victim, inode);
 }
 
-static void hard_link(const struct victim *victim)
+static void file_links(const struct victim *victim)
 {
-	victim_put_name(victim, id_of(victim, TREE_E), "h", target_of(victim, TREE_F));
+	struct inode inode = victim->inodes[TREE_F];
+
+	inode.attributes.nlink = 0;
+	victim_put_inode(victim, inode);
 }
 
 static void other_parent(const struct victim *victim)
@@ -285,7 +288,7 @@ const struct damage damages[] = {
 	DAMAGE(other_entry, "wrong-entry", WHOLE),
 	DAMAGE(entry_count, "wrong-entry-count", WHOLE),
 	DAMAGE(directory_links, "wrong-link-count", WHOLE),
-	DAMAGE(hard_link, "wrong-link-count", WHOLE " /e/h"),
+	DAMAGE(file_links, "wrong-link-count", WHOLE),
 	DAMAGE(other_parent, "wrong-parent", WHOLE),
 	DAMAGE(second_name, "second-name", WHOLE),
 	DAMAGE(named_root, "second-name", WHOLE),

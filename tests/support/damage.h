@@ -32,7 +32,7 @@ struct damage {
 	const char *name;
 	void (*inflict)(const struct victim *victim);
 	const char *problem; /* the kind that fsck must report */
-	/* Once mended: its paths in order, with "L" for lost+found-ID. */
+	/* Once mended: its paths in order, with "L" for lost+found-ID.N. */
 	const char *paths;
 };
 

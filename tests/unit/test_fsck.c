@@ -206,9 +206,11 @@ static int add_child(void *context, const struct scanned *record)
 	if (record->key.id != paths->ids[paths->parent])
 		return 0;
 	codec_target(&codec, &target);
-	if (name.size == (size_t)snprintf(path, sizeof(path), "lost+found-%" PRIu64, target.id) &&
-	    memcmp(name.data, path, name.size) == 0)
+	if (memmem(name.data, name.size, path,
+		   sprintf(path, "lost+found-%" PRIu64 ".", target.id))) {
+		assert_int_equal(record->key.shard, id_shard(target.id));
 		name = (struct bytes){"L", 1};
+	}
 	assert_true(paths->count < MAX_PATHS);
 	snprintf(path, sizeof(path), "%s/%.*s", paths->text[paths->parent], (int)name.size,
 		 (const char *)name.data);
@@ -326,13 +328,23 @@ static void test_garbled_inodes(void **state)
 
 static void test_lost_name_is_taken(void **state)
 {
+	char name[PATH_BYTES], paths[2 * PATH_BYTES];
+	int suffix = 0;
+
 	(void)state;
+	do
+		sprintf(name, "lost+found-9.%d", ++suffix);
+	while (reference_key(ROOT_ID, (struct bytes){name, strlen(name)}).shard != 9);
 	plant();
 	victim_put_inode(&world.victim, new_inode(9, TYPE_DIRECTORY, ROOT_ID));
-	victim_put_name(&world.victim, ROOT_ID, "lost+found-9",
-			(struct target){world.victim.inodes[TREE_F].attributes.id, TYPE_FILE});
+
+	uint64_t file = world.victim.inodes[TREE_F].attributes.id;
+
+	victim_put_name(&world.victim, ROOT_ID, name, (struct target){file, TYPE_FILE});
 	mend(ROOMY);
-	assert_paths("/a /a/b /a/b/c /a/b/g /a/f /e /lost+found-9 /lost+found-9.1");
+	sprintf(paths, "/L /a /a/b /a/b/c /a/b/g /a/f /e /%s", name);
+	assert_paths(paths);
+	assert_int_equal(inode_of(file).attributes.nlink, 2);
 }
 
 /* Directories with `count` ids from `first`, each in the one before; the first is in `parent`. */
