@@ -97,7 +97,8 @@ void walk_next(struct walk *walk, struct cache *cache, const struct user *user, 
 	step->handles[0] = find(walk, cache, 0, step->name);
 	if (step->handles[0])
 		walk_path(walk, cache, user, step);
-	walk->outdated = (struct ancestor){0};
+	if (step->kind != STEP_CONFIRM) /* or the outdated handle may lie further on */
+		walk->outdated = (struct ancestor){0};
 }
 
 void step_context(const struct step *step, struct context *context)
