@@ -154,6 +154,8 @@ static int open_existing(struct worker *worker, const struct call *call, struct 
 	if (permit_inode(&call->context.user, &inode->attributes, wanted))
 		return -EACCES;
 	if (flags & OPEN_TRUNCATE) {
+		if (call->context.user.uid != 0)
+			clear_set_id_bits(&inode->attributes);
 		inode->attributes.mtime_ns = inode->attributes.ctime_ns = worker->now_ns;
 		inode_put(worker, inode);
 	}

@@ -61,6 +61,12 @@ struct attributes new_attributes(const struct context *context, uint8_t type, ui
 				   .ctime_ns = now_ns};
 }
 
+/* Without group execute, the set-gid bit grants nothing. */
+void clear_set_id_bits(struct attributes *attributes)
+{
+	attributes->mode &= ~(S_ISUID | (attributes->mode & S_IXGRP ? S_ISGID : 0));
+}
+
 static int set_owner(struct attributes *attributes, const struct user *user,
 		     const struct settings *settings)
 {
@@ -77,7 +83,7 @@ static int set_owner(struct attributes *attributes, const struct user *user,
 	attributes->uid = uid;
 	attributes->gid = gid;
 	if (mode_type(attributes->mode) != TYPE_DIRECTORY)
-		attributes->mode &= ~(S_ISUID | (attributes->mode & S_IXGRP ? S_ISGID : 0));
+		clear_set_id_bits(attributes);
 	return 0;
 }
 

@@ -23,3 +23,6 @@ static inline bool settings_change_access(const struct settings *settings)
 	return settings->mode != VALUE_OMIT || settings->uid != VALUE_OMIT ||
 	       settings->gid != VALUE_OMIT;
 }
+
+/* For a file that changes its owner, or whose content a user other than root changes. */
+void clear_set_id_bits(struct attributes *attributes);
