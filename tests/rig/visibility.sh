@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# A read on one client always has another's last update, and of rmdir and create exactly one wins.
+# shellcheck source=tests/rig/lib.sh
+source "$(dirname "$0")/lib.sh"
+
+# check OPTION...: leaves the rig up, for its counters.
+check() {
+	switchfs rig down
+	rig_up --servers 3 "$@"
+	drive_visibility 4000 500
+	switchfs fsck
+}
+
+check
+assert_equal "$(switch_counter overflows)" 0 overflows
+(($(server_counter aggregations) > 1000)) || fail "the updates were not deferred"
+
+check --set switch.sets=1 --set switch.ways=2
+(($(switch_counter overflows) > 1000)) || fail "the table did not overflow"
+
+check --set mds.workers=2
+check --set cluster.mark=always
+
+check --tracker none
+assert_equal "$(switch_counter inserts)" 0 inserts
