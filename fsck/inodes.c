@@ -193,7 +193,7 @@ static void check_id(struct pass *pass, uint64_t id)
 		.id = id,
 		.is_directory = id_type(id) == TYPE_DIRECTORY,
 		.names = id == ROOT_ID,
-		.name = {id, ROOT_ID},
+		.name = {.id = id, .other = ROOT_ID},
 	};
 
 	take_inode(pass, &subject);

@@ -256,10 +256,12 @@ static void try_odd_paths(void)
 
 	try_path(memset(path, 'n', 255));
 	try_path(memset(path, 'n', 256));
-	try_path(strcpy(path + 256, "/x") - 256);
+	stpcpy(path + 256, "/x");
+	try_path(path);
 	for (size_t size = 4095; size <= 4096; size++) {
 		memset(path, '/', size);
-		try_path(strcpy(path + size - 1, "x") - (size - 1));
+		path[size - 1] = 'x';
+		try_path(path);
 	}
 }
 
@@ -272,7 +274,7 @@ static void try_depth(void)
 		end = stpcpy(end, "/deep");
 		both(&users[0], (struct call){MKDIR, path, 0777, 0});
 	}
-	strcpy(end, "/../deep/x");
+	stpcpy(end, "/../deep/x");
 	try_path(path);
 	for (int depth = 1; depth <= 100; depth += 9) {
 		char above[sizeof(path)];
