@@ -1,39 +1,73 @@
 /* The calls on a path, in their blocking and their asynchronous form. */
 #include <errno.h>
 #include <limits.h>
-#include <stdlib.h>
+#include <sys/stat.h>
 
 #include "client/connection.h"
 
 _Static_assert(SWITCHFS_TIME_OMIT == TIME_OMIT && SWITCHFS_TIME_NOW == TIME_NOW &&
-		       SWITCHFS_ID_OMIT == VALUE_OMIT && SWITCHFS_MAX_GROUPS == MAX_GROUPS,
+		       SWITCHFS_ID_OMIT == VALUE_OMIT && SWITCHFS_MAX_GROUPS == MAX_GROUPS &&
+		       SWITCHFS_NOREPLACE == RENAME_KEEPS_TARGET &&
+		       SWITCHFS_EXCHANGE == RENAME_SWAPS,
 	       "the public constants go on the wire as they are");
+
+static void prepare_request(struct operation *operation, const struct switchfs_op *op)
+{
+	struct request *request = &operation->request;
+
+	operation->follows =
+		!opcode_needs_name(request->opcode) && !(op->flags & SWITCHFS_NOFOLLOW);
+	request->mode = op->mode & MODE_PERMISSIONS;
+	switch (op->opcode) {
+	case SWITCHFS_CHMOD:
+		request->settings.mode = request->mode;
+		break;
+	case SWITCHFS_CHOWN:
+		request->settings.uid = op->uid;
+		request->settings.gid = op->gid;
+		break;
+	case SWITCHFS_UTIMENS:
+		request->settings.atime_ns = op->atime_ns;
+		request->settings.mtime_ns = op->mtime_ns;
+		break;
+	case SWITCHFS_MKNOD:
+		request->mode |= op->mode & S_IFMT ?: S_IFREG;
+		request->number = op->rdev;
+		break;
+	case SWITCHFS_RENAME:
+		operation->other.path = op->other;
+		request->flags = op->flags;
+		break;
+	case SWITCHFS_SYMLINK:
+		request->mode = S_IFLNK;
+		request->value = (struct bytes){op->other, strlen(op->other)};
+		break;
+	default:
+		break;
+	}
+}
 
 static int prepare(struct switchfs *fs, struct job *job, const struct switchfs_op *op)
 {
 	static const uint8_t opcodes[] = {
-		[SWITCHFS_STAT] = OP_LOOKUP,   [SWITCHFS_MKDIR] = OP_MKDIR,
+		[SWITCHFS_STAT] = OP_GETATTR,  [SWITCHFS_MKDIR] = OP_MKDIR,
 		[SWITCHFS_RMDIR] = OP_RMDIR,   [SWITCHFS_CREATE] = OP_CREATE,
 		[SWITCHFS_UNLINK] = OP_DELETE, [SWITCHFS_CHMOD] = OP_SETATTR,
 		[SWITCHFS_CHOWN] = OP_SETATTR, [SWITCHFS_UTIMENS] = OP_SETATTR,
-		[SWITCHFS_SYNC] = OP_SYNC,
+		[SWITCHFS_SYNC] = OP_SYNC,     [SWITCHFS_MKNOD] = OP_MKNOD,
+		[SWITCHFS_RENAME] = OP_RENAME, [SWITCHFS_SYMLINK] = OP_MKNOD,
 	};
-	struct request *request = &job->operation.request;
+	bool renames = op->opcode == SWITCHFS_RENAME;
+	uint64_t known_flags = renames ? SWITCHFS_NOREPLACE | SWITCHFS_EXCHANGE : SWITCHFS_NOFOLLOW;
 
-	if (op->opcode == 0 || op->opcode >= ARRAY_SIZE(opcodes) || !op->path)
+	if (op->opcode == 0 || op->opcode >= ARRAY_SIZE(opcodes) || !op->path ||
+	    (op->flags & ~known_flags) ||
+	    ((renames || op->opcode == SWITCHFS_SYMLINK) && !op->other) ||
+	    (op->opcode == SWITCHFS_MKNOD && S_ISLNK(op->mode)))
 		return -EINVAL;
 
 	job_init(fs, job, opcodes[op->opcode], op->path);
-	request->mode = op->mode & MODE_PERMISSIONS;
-	if (op->opcode == SWITCHFS_CHMOD) {
-		request->settings.mode = request->mode;
-	} else if (op->opcode == SWITCHFS_CHOWN) {
-		request->settings.uid = op->uid;
-		request->settings.gid = op->gid;
-	} else if (op->opcode == SWITCHFS_UTIMENS) {
-		request->settings.atime_ns = op->atime_ns;
-		request->settings.mtime_ns = op->mtime_ns;
-	}
+	prepare_request(&job->operation, op);
 	return 0;
 }
 
@@ -82,7 +116,6 @@ static int run(struct switchfs *fs, const struct switchfs_op *op, struct switchf
 	result = job_run(&job);
 	if (!result && stat)
 		stat_from_attributes(stat, &job.reply.attributes);
-	free(job.operation.trail.ids);
 	return result;
 }
 
@@ -91,6 +124,66 @@ static int run(struct switchfs *fs, const struct switchfs_op *op, struct switchf
 int switchfs_stat(struct switchfs *fs, const char *path, struct switchfs_stat *stat)
 {
 	return run(fs, &(struct switchfs_op){.opcode = SWITCHFS_STAT, .path = path}, stat);
+}
+
+int switchfs_lstat(struct switchfs *fs, const char *path, struct switchfs_stat *stat)
+{
+	return run(fs,
+		   &(struct switchfs_op){
+			   .opcode = SWITCHFS_STAT, .path = path, .flags = SWITCHFS_NOFOLLOW},
+		   stat);
+}
+
+int switchfs_mknod(struct switchfs *fs, const char *path, uint32_t mode, uint64_t rdev)
+{
+	return RUN(fs, .opcode = SWITCHFS_MKNOD, .path = path, .mode = mode, .rdev = rdev);
+}
+
+int switchfs_rename(struct switchfs *fs, const char *from, const char *to, unsigned flags)
+{
+	return RUN(fs, .opcode = SWITCHFS_RENAME, .path = from, .other = to, .flags = flags);
+}
+
+int switchfs_symlink(struct switchfs *fs, const char *target, const char *path)
+{
+	return RUN(fs, .opcode = SWITCHFS_SYMLINK, .path = path, .other = target);
+}
+
+int switchfs_link(struct switchfs *fs, const char *from, const char *to)
+{
+	struct job found, job;
+
+	if (!from || !to)
+		return -EINVAL;
+	job_init(fs, &found, OP_GETATTR, from);
+	found.operation.request.flags = WANT_HANDLE;
+	if (job_run(&found))
+		return found.result;
+
+	job_init(fs, &job, OP_LINK, to);
+	job.operation.other.handle = found.reply.handle;
+	return job_run(&job);
+}
+
+int switchfs_readlink(struct switchfs *fs, const char *path, char *target, size_t size)
+{
+	uint8_t data[REPLY_DATA_BYTES];
+	struct job job;
+
+	if (!path)
+		return -EINVAL;
+	job_init(fs, &job, OP_GETATTR, path);
+	job.data = data;
+	job.operation.request.flags = FOLLOW_SYMLINK;
+	if (job_run(&job))
+		return job.result;
+	if (mode_type(job.reply.attributes.mode) != TYPE_SYMLINK)
+		return -EINVAL;
+	if (job.reply.data.size >= size)
+		return -ERANGE;
+	memcpy(target, data, job.reply.data.size);
+	target[job.reply.data.size] = '\0';
+	return (int)job.reply.data.size;
 }
 
 int switchfs_mkdir(struct switchfs *fs, const char *path, uint32_t mode)

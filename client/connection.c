@@ -111,7 +111,7 @@ void switchfs_disconnect(struct switchfs *fs)
 	TAILQ_CONCAT(&fs->spare, &fs->ended, link);
 	for (struct job *job = TAILQ_FIRST(&fs->spare), *next; job; job = next) {
 		next = TAILQ_NEXT(job, link);
-		free(job->operation.trail.ids);
+		operation_abandon(&job->operation);
 		free(job);
 	}
 	engine_destroy(&fs->engine);
@@ -140,9 +140,9 @@ const struct config *control_config(const struct switchfs *fs)
 	return &fs->config;
 }
 
-uint16_t connection_owner(const struct switchfs *fs, uint64_t id)
+const struct placement *connection_placement(const struct switchfs *fs)
 {
-	return worker_of_id(rpcs_placement(fs->engine.rpcs), id);
+	return rpcs_placement(fs->engine.rpcs);
 }
 
 static void on_done(struct operation *operation, int result, const struct reply *reply)
@@ -221,8 +221,6 @@ void job_start(struct job *job)
 
 void job_release(struct job *job)
 {
-	free(job->operation.trail.ids);
-	job->operation.trail.ids = NULL;
 	TAILQ_INSERT_HEAD(&job->fs->spare, job, link);
 }
 
@@ -249,10 +247,14 @@ struct job *job_await(struct switchfs *fs, uint64_t deadline_us)
 
 void stat_from_attributes(struct switchfs_stat *stat, const struct attributes *attributes)
 {
+	uint8_t type = mode_type(attributes->mode);
+	bool is_device = type == TYPE_BLOCK_DEVICE || type == TYPE_CHARACTER_DEVICE;
+
 	*stat = (struct switchfs_stat){
 		.ino = attributes->id,
-		.size = attributes->size,
-		.entries = mode_type(attributes->mode) == TYPE_DIRECTORY ? attributes->size : 0,
+		.size = is_device ? 0 : attributes->size,
+		.rdev = is_device ? attributes->size : 0,
+		.entries = type == TYPE_DIRECTORY ? attributes->size : 0,
 		.atime_ns = attributes->atime_ns,
 		.mtime_ns = attributes->mtime_ns,
 		.ctime_ns = attributes->ctime_ns,

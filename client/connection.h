@@ -32,7 +32,6 @@ void job_release(struct job *job);
 struct job *job_await(struct switchfs *fs, uint64_t deadline_us);
 struct job *job_take_ended(struct switchfs *fs);
 
-/* The worker that holds an inode. */
-uint16_t connection_owner(const struct switchfs *fs, uint64_t id);
+const struct placement *connection_placement(const struct switchfs *fs);
 
 void stat_from_attributes(struct switchfs_stat *stat, const struct attributes *attributes);

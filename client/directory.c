@@ -11,21 +11,22 @@ struct switchfs_dir {
 	struct codec page;
 	uint8_t data[REPLY_DATA_BYTES];
 	char last_name[NAME_MAX_BYTES + 1];
-	char path[];
 };
 
-static int fetch_page(struct switchfs_dir *dir)
+/* The first page is found by the path, and the others by the handle. */
+static int fetch_page(struct switchfs_dir *dir, const char *path)
 {
 	struct job job;
 
-	job_init(dir->fs, &job, OP_READDIR, dir->path);
+	job_init(dir->fs, &job, OP_READDIR, path);
 	job.data = dir->data;
-	job.operation.handle = dir->handle;
-	job.operation.request.name = (struct bytes){dir->last_name, strlen(dir->last_name)};
+	job.operation.at.handle = dir->handle;
+	job.operation.request.flags = path ? 0 : READDIR_CONTINUES;
+	job.operation.request.second = (struct bytes){dir->last_name, strlen(dir->last_name)};
 	if (job_run(&job))
 		return job.result;
 
-	dir->handle = job.operation.handle;
+	dir->handle = job.operation.at.handle;
 	dir->is_last_page = job.reply.parts & REPLY_LAST;
 	dir->page = decoder(job.reply.data);
 	return 0;
@@ -33,19 +34,17 @@ static int fetch_page(struct switchfs_dir *dir)
 
 int switchfs_opendir(struct switchfs *fs, const char *path, struct switchfs_dir **opened)
 {
-	int result = path ? path_check(path) : -EINVAL;
+	if (!path)
+		return -EINVAL;
 
-	if (result)
-		return result;
-
-	size_t path_size = strlen(path) + 1;
-	struct switchfs_dir *dir = calloc(1, sizeof(*dir) + path_size);
+	struct switchfs_dir *dir = calloc(1, sizeof(*dir));
 
 	if (!dir)
 		return -ENOMEM;
 	dir->fs = fs;
-	memcpy(dir->path, path, path_size);
-	result = fetch_page(dir);
+
+	int result = fetch_page(dir, path);
+
 	if (result)
 		free(dir);
 	else
@@ -58,11 +57,11 @@ int switchfs_readdir(struct switchfs_dir *dir, struct switchfs_dirent *entry)
 	struct listed listed;
 
 	if (codec_left(&dir->page) == 0 && !dir->is_last_page) {
-		int result = fetch_page(dir);
+		int result = fetch_page(dir, NULL);
 
 		/* A directory that has been removed is empty. */
 		if (result)
-			return result == -ENOENT || result == -ENOTDIR ? 0 : result;
+			return result == -ESTALE ? 0 : result;
 	}
 	if (codec_left(&dir->page) == 0)
 		return 0;

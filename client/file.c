@@ -8,7 +8,7 @@
 struct switchfs_file {
 	struct switchfs *fs;
 	struct handle handle;
-	struct trail trail;
+	uint64_t directory;
 };
 
 static uint8_t wire_flags(int flags)
@@ -23,7 +23,7 @@ int switchfs_open(struct switchfs *fs, const char *path, int flags, uint32_t mod
 		  struct switchfs_file **opened)
 {
 	if (!path || (flags & O_ACCMODE) == O_ACCMODE ||
-	    (flags & ~(O_ACCMODE | O_CREAT | O_EXCL | O_TRUNC | O_CLOEXEC)))
+	    (flags & ~(O_ACCMODE | O_CREAT | O_EXCL | O_TRUNC | O_NOFOLLOW | O_CLOEXEC)))
 		return -EINVAL;
 
 	struct switchfs_file *file = malloc(sizeof(*file));
@@ -32,14 +32,14 @@ int switchfs_open(struct switchfs *fs, const char *path, int flags, uint32_t mod
 	if (!file)
 		return -ENOMEM;
 	job_init(fs, &job, OP_OPEN, path);
+	job.operation.follows = !(flags & O_NOFOLLOW);
 	job.operation.request.flags = wire_flags(flags);
 	job.operation.request.mode = mode & MODE_PERMISSIONS;
 	if (job_run(&job)) {
-		free(job.operation.trail.ids);
 		free(file);
 		return job.result;
 	}
-	*file = (struct switchfs_file){fs, job.reply.handle, job.operation.trail};
+	*file = (struct switchfs_file){fs, job.reply.handle, job.operation.step.directory};
 	*opened = file;
 	return 0;
 }
@@ -47,9 +47,9 @@ int switchfs_open(struct switchfs *fs, const char *path, int flags, uint32_t mod
 static int run_on_file(struct switchfs_file *file, struct job *job, uint8_t opcode)
 {
 	job_init(file->fs, job, opcode, NULL);
-	job->operation.node = connection_owner(file->fs, file->handle.id);
-	job->operation.handle = file->handle;
-	job->operation.trail = file->trail;
+	job->operation.at.handle = file->handle;
+	job->operation.other.handle.id = opcode == OP_SYNC ? file->directory : 0;
+	job->operation.request.flags = opcode == OP_PUBLISH ? PUBLISH_CLOSE : 0;
 	return job_run(job);
 }
 
@@ -57,7 +57,7 @@ int switchfs_fstat(struct switchfs_file *file, struct switchfs_stat *stat)
 {
 	struct job job;
 
-	if (!run_on_file(file, &job, OP_FSTAT))
+	if (!run_on_file(file, &job, OP_GETATTR))
 		stat_from_attributes(stat, &job.reply.attributes);
 	return job.result;
 }
@@ -65,21 +65,15 @@ int switchfs_fstat(struct switchfs_file *file, struct switchfs_stat *stat)
 int switchfs_fsync(struct switchfs_file *file)
 {
 	struct job job;
-	int result = run_on_file(file, &job, OP_SYNC);
 
-	/* A file with no name may have outlived its directory, and has nothing left to lose. */
-	if (result == -ESTALE && !run_on_file(file, &job, OP_FSTAT) &&
-	    job.reply.attributes.nlink == 0)
-		return 0;
-	return result;
+	return run_on_file(file, &job, OP_SYNC);
 }
 
 int switchfs_close(struct switchfs_file *file)
 {
 	struct job job;
-	int result = run_on_file(file, &job, OP_CLOSE);
+	int result = run_on_file(file, &job, OP_PUBLISH);
 
-	free(file->trail.ids);
 	free(file);
 	return result;
 }

@@ -9,7 +9,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "common/wire/dirty_packet.h"
+#include "common/wire/envelope.h"
 
 #define BATCH 32
 #define RECEIVE_BUFFER_BYTES (2 << 20)
@@ -18,7 +18,7 @@ struct batch {
 	struct mmsghdr messages[BATCH];
 	struct iovec vectors[BATCH];
 	struct sockaddr_in addresses[BATCH];
-	uint8_t data[BATCH][DATAGRAM_MAX_BYTES];
+	uint8_t data[BATCH][LARGE_DATAGRAM_BYTES];
 };
 
 struct transport {
@@ -30,7 +30,7 @@ struct transport {
 static void wire_up(struct batch *batch)
 {
 	for (int i = 0; i < BATCH; i++) {
-		batch->vectors[i] = (struct iovec){batch->data[i], DATAGRAM_MAX_BYTES};
+		batch->vectors[i] = (struct iovec){batch->data[i], LARGE_DATAGRAM_BYTES};
 		batch->messages[i].msg_hdr =
 			(struct msghdr){.msg_name = &batch->addresses[i],
 					.msg_namelen = sizeof(struct sockaddr_in),

@@ -102,7 +102,7 @@ void load_records(struct pass *pass)
 	struct workspace *workspace = &pass->workspace;
 	const struct fsck_io *io = workspace->io;
 
-	for (int kind = 0; kind < RECORD_KINDS && !workspace->failure; kind++) {
+	for (int kind = 0; kind < RECORD_EXTRA && !workspace->failure; kind++) {
 		struct error error;
 		int result = io->scan(io->context, kind, load_record, pass, &error);
 

@@ -5,7 +5,8 @@
  * once, at one instant between its start and its return, as every other client sees it.
  *
  * Paths start at the root of the file system, with or without a leading slash, and are shorter than
- * 4,096 bytes. A name is any 1 to 255 bytes but '/' and NUL. No umask is applied.
+ * 4,096 bytes. So do absolute symlinks; each step through one is an instant of its own. A name is
+ * any 1 to 255 bytes but '/' and NUL. No umask is applied.
  *
  * Beside the errors of its POSIX namesake, any call can give:
  *   -ETIMEDOUT     No answer came within client.timeout. An update may or may not have happened.
@@ -35,6 +36,12 @@ extern "C" {
 /* For chown: leave the owner or the group as it is. */
 #define SWITCHFS_ID_OMIT UINT32_MAX
 
+/* Flags */
+#define SWITCHFS_NOFOLLOW 0x100 /* act on a symlink at the end of the path, not on its target */
+#define SWITCHFS_NOREPLACE 1	/* rename, as RENAME_NOREPLACE; setxattr, as XATTR_CREATE */
+#define SWITCHFS_EXCHANGE 2	/* rename, as RENAME_EXCHANGE */
+#define SWITCHFS_REPLACE 2	/* setxattr, as XATTR_REPLACE */
+
 struct switchfs;
 struct switchfs_file;
 struct switchfs_dir;
@@ -50,12 +57,13 @@ struct switchfs_stat {
 	uint32_t nlink;
 	uint32_t uid;
 	uint32_t gid;
-	uint64_t reserved[4];
+	uint64_t rdev;
+	uint64_t reserved[3];
 };
 
 struct switchfs_dirent {
 	uint64_t ino;
-	uint32_t type; /* S_IFREG, S_IFDIR */
+	uint32_t type; /* S_IFREG, S_IFDIR and so on */
 	char name[256];
 };
 
@@ -80,14 +88,37 @@ int switchfs_set_user(struct switchfs *fs, uint32_t uid, uint32_t gid, const uin
 /* Blocking calls */
 
 int switchfs_stat(struct switchfs *fs, const char *path, struct switchfs_stat *stat);
+int switchfs_lstat(struct switchfs *fs, const char *path, struct switchfs_stat *stat);
 int switchfs_mkdir(struct switchfs *fs, const char *path, uint32_t mode);
 int switchfs_rmdir(struct switchfs *fs, const char *path);
 /* Makes an empty file without opening it; -EEXIST if the name is taken. */
 int switchfs_create(struct switchfs *fs, const char *path, uint32_t mode);
 int switchfs_unlink(struct switchfs *fs, const char *path);
+/* A FIFO, a socket, a device or an empty file, by the type in the mode. */
+int switchfs_mknod(struct switchfs *fs, const char *path, uint32_t mode, uint64_t rdev);
+/* Atomic to all clients and across crashes, and as quick for a directory of any size. */
+int switchfs_rename(struct switchfs *fs, const char *from, const char *to, unsigned flags);
+/* Links to what `from` names as the call starts, without following it. At most 65,000 links. */
+int switchfs_link(struct switchfs *fs, const char *from, const char *to);
+int switchfs_symlink(struct switchfs *fs, const char *target, const char *path);
+/* Returns the target's length, and ends it with NUL; -ERANGE if that does not fit. */
+int switchfs_readlink(struct switchfs *fs, const char *path, char *target, size_t size);
 int switchfs_chmod(struct switchfs *fs, const char *path, uint32_t mode);
 int switchfs_chown(struct switchfs *fs, const char *path, uint32_t uid, uint32_t gid);
 int switchfs_utimens(struct switchfs *fs, const char *path, int64_t atime_ns, int64_t mtime_ns);
+
+/*
+ * Extended attributes in the namespaces user, trusted and security, and POSIX ACLs of up to 32
+ * entries in Linux's format. A value, and all names of an inode together, have at most 4,096 bytes
+ * (-ENOSPC). get and list return the size, and with a size of 0 only that. All take NOFOLLOW.
+ */
+int switchfs_getxattr(struct switchfs *fs, const char *path, const char *name, void *value,
+		      size_t size, unsigned flags);
+int switchfs_listxattr(struct switchfs *fs, const char *path, char *names, size_t size,
+		       unsigned flags);
+int switchfs_setxattr(struct switchfs *fs, const char *path, const char *name, const void *value,
+		      size_t size, unsigned flags);
+int switchfs_removexattr(struct switchfs *fs, const char *path, const char *name, unsigned flags);
 
 /*
  * Makes the file or directory, and the path to it, survive power loss. For a directory that
@@ -128,6 +159,9 @@ enum switchfs_opcode {
 	SWITCHFS_CHOWN = 7,
 	SWITCHFS_UTIMENS = 8,
 	SWITCHFS_SYNC = 9,
+	SWITCHFS_MKNOD = 10,
+	SWITCHFS_RENAME = 11,
+	SWITCHFS_SYMLINK = 12,
 };
 
 /* One call, with the arguments of its blocking form. Zero it before filling it in. */
@@ -139,16 +173,19 @@ struct switchfs_op {
 	uint32_t gid;
 	int64_t atime_ns;
 	int64_t mtime_ns;
-	void *user; /* for the caller */
-	uint64_t reserved[8];
+	void *user;	   /* for the caller */
+	const char *other; /* RENAME: the new path; SYMLINK: the target */
+	uint64_t rdev;
+	uint64_t flags; /* STAT, CHOWN and UTIMENS take NOFOLLOW */
+	uint64_t reserved[5];
 
 	int result;		   /* set when the operation is reaped */
-	struct switchfs_stat stat; /* after a STAT, MKDIR or CREATE that succeeded */
+	struct switchfs_stat stat; /* after a STAT, or an operation that made an inode */
 };
 
 /*
  * Queues an operation, which is sent by the next reap or blocking call. The library owns *op and
- * its path until it is reaped. Operations in flight together take effect in any order.
+ * its strings until it is reaped. Operations in flight together take effect in any order.
  * -EAGAIN past SWITCHFS_MAX_IN_FLIGHT; -EINVAL for an unknown opcode. Others come as the result.
  */
 int switchfs_submit(struct switchfs *fs, struct switchfs_op *op);

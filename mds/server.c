@@ -6,30 +6,40 @@
 #include "mds/core/identity.h"
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
+#include "mds/files/file_locks.h"
+#include "mds/files/garbage.h"
+#include "mds/files/lifetime.h"
+#include "mds/files/opens.h"
 #include "mds/ops/admin.h"
 #include "mds/ops/serve.h"
 #include "mds/protocol/aggregate.h"
 #include "mds/protocol/apply.h"
 #include "mds/protocol/changelog.h"
-#include "mds/protocol/hello.h"
 #include "mds/protocol/invalidation.h"
-#include "mds/protocol/opens.h"
-#include "mds/protocol/orphans.h"
 #include "mds/protocol/peer.h"
-#include "mds/protocol/replies.h"
 #include "mds/protocol/stream.h"
-#include "mds/protocol/sync.h"
+#include "mds/recovery/hello.h"
+#include "mds/recovery/orphans.h"
+#include "mds/recovery/replies.h"
+#include "mds/recovery/sync.h"
+#include "mds/transaction/coordinator.h"
+#include "mds/transaction/lockset.h"
+#include "mds/transaction/participant.h"
 
 struct server {
 	struct worker worker;
 	struct gate gate;
 };
 
-/* They start in this order, so the serials' sync covers the formatting. */
+/* They start in this order, so the serials' sync covers the formatting; and the streams settle
+ * after those that fill them. */
 static const struct module *const modules[] = {
-	&identity_module, &serial_module,  &records_module,   &call_module,   &links_module,
-	&replies_module,  &hello_module,   &aggregate_module, &stream_module, &changelog_module,
-	&apply_module,	  &orphans_module, &opens_module,     &sync_module,   &admin_module,
+	&identity_module,    &serial_module,	  &records_module,   &call_module,
+	&links_module,	     &replies_module,	  &hello_module,     &lockset_module,
+	&participant_module, &coordinator_module, &aggregate_module, &stream_module,
+	&changelog_module,   &apply_module,	  &orphans_module,   &lifetime_module,
+	&garbage_module,     &file_locks_module,  &opens_module,     &sync_module,
+	&admin_module,
 };
 
 #define FOR_ALL_MODULES(function, worker)                                                          \
@@ -143,7 +153,7 @@ static bool take_header(const struct worker *worker, struct address *from, struc
 {
 	struct address tracker = switch_address(worker->config);
 
-	if (datagram->size > DATAGRAM_MAX_BYTES || !dirty_header_take(datagram, header))
+	if (datagram->size > LARGE_DATAGRAM_BYTES || !dirty_header_take(datagram, header))
 		return false;
 	if (!header->magic)
 		return true;
@@ -194,7 +204,8 @@ int server_step(struct server *server, uint64_t *deadline_us, struct error *erro
 		do {
 			after_event(worker);
 			FOR_ALL_MODULES(settle, worker);
-		} while (outbox_loop_back(worker, receive_own) && !worker->failure);
+		} while ((outbox_loop_back(worker, receive_own) || calls_are_ready(worker)) &&
+			 !worker->failure);
 	} while (sync_commit(worker));
 
 	if (!worker->failure)

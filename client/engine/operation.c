@@ -1,8 +1,12 @@
-/* Takes an operation from its path, through lookups and stale handles, to its reply. */
+/* Takes an operation from its places, through lookups and stale handles, to its reply. */
 #include "client/engine/operation.h"
 
 #include <errno.h>
 #include <stdlib.h>
+
+#include "client/engine/climb.h"
+
+#define MAX_SYMLINKS 40
 
 int engine_init(struct engine *engine, const struct config *config, const struct client_key *key,
 		uint64_t session, const struct client_io *io)
@@ -21,111 +25,102 @@ void engine_destroy(struct engine *engine)
 	cache_free(engine->cache);
 }
 
+void operation_abandon(struct operation *operation)
+{
+	free(operation->at.expanded);
+	free(operation->other.expanded);
+	operation->at.expanded = operation->other.expanded = NULL;
+}
+
+static void finish(struct operation *operation, int result, const struct reply *reply)
+{
+	operation_abandon(operation);
+	operation->done(operation, result, reply);
+}
+
 static void fail(struct operation *operation, int result)
 {
-	operation->done(operation, result, &(struct reply){0});
-}
-
-static void send_request(struct operation *operation, uint16_t node, struct context *context,
-			 rpc_done_fn *done)
-{
-	context->user = operation->user;
-	operation->rpc.node = node;
-	operation->rpc.done = done;
-	rpc_start(operation->engine->rpcs, &operation->rpc, context);
-}
-
-static uint16_t owner_of(const struct operation *operation, uint64_t id)
-{
-	return worker_of_id(rpcs_placement(operation->engine->rpcs), id);
+	finish(operation, result, &(struct reply){0});
 }
 
 static void resolve(struct operation *operation);
 
-static void resolve_again(struct operation *operation, struct ancestor outdated)
+static void drop_handle(struct place *place, struct ancestor outdated)
 {
-	operation->walk.outdated = outdated;
-	operation->walk.confirmed = 0;
+	place->walk.outdated = outdated;
+	place->walk.confirmed = 0;
+	place->needs_refresh |= !place->path && place->handle.id == outdated.id;
+}
+
+static void resolve_without(struct operation *operation, struct ancestor outdated)
+{
+	drop_handle(&operation->at, outdated);
+	drop_handle(&operation->other, outdated);
 	resolve(operation);
 }
 
-/* Syncing: the owner of each id on the trail, and for a directory every worker, as any may hold its
- * names. */
+/* Syncing */
 
-static void sync_next(struct operation *operation);
-
-static void on_synced(struct rpc *rpc, int result, const struct reply *reply)
+static void on_climbed(struct rpc *rpc, int result, const struct reply *reply)
 {
 	struct operation *operation = container_of(rpc, struct operation, rpc);
+	bool is_the_goal = operation->request.opcode == OP_SYNC;
+	struct place *place = operation->step.place;
 
-	operation->syncs_done++;
-	if (result == -ESTALE && operation->path)
-		resolve_again(operation, (struct ancestor){rpc->request.number, UINT64_MAX});
-	else if (result)
-		operation->done(operation, result, reply);
-	else
-		sync_next(operation);
-}
-
-static void sync_next(struct operation *operation)
-{
-	const struct placement *placement = rpcs_placement(operation->engine->rpcs);
-	const struct trail *trail = &operation->trail;
-	bool is_directory = trail->ids[trail->count - 1] < DIRECTORY_ID_LIMIT;
-	size_t done = operation->syncs_done;
-
-	if (done == trail->count + (is_directory ? placement->worker_count : 0)) {
-		operation->done(operation, 0, &(struct reply){0});
-		return;
-	}
-
-	uint64_t id = done < trail->count ? trail->ids[done] : 0;
-
-	operation->rpc.request = (struct request){.opcode = OP_SYNC, .number = id};
-	operation->rpc.queries = 0;
-	send_request(operation,
-		     id ? owner_of(operation, id) : placement->workers[done - trail->count],
-		     &(struct context){0}, on_synced);
-}
-
-/* Resolving */
-
-static enum ending ending_of(uint8_t opcode)
-{
-	switch (opcode) {
-	case OP_MKDIR:
-	case OP_RMDIR:
-		return ENDS_IN_BARE_NAME;
-	case OP_LOOKUP:
-	case OP_SETATTR:
-	case OP_SYNC:
-		return ENDS_IN_EITHER;
-	case OP_READDIR:
-		return ENDS_IN_DIRECTORY;
-	default:
-		return ENDS_IN_NAME;
+	result = climb_on_reply(operation, result, reply);
+	if (result == -ESTALE && place->path) {
+		place->durable = 0;
+		resolve_without(operation, (struct ancestor){rpc->request.number, UINT64_MAX});
+	} else if (result) {
+		fail(operation, result == -ESTALE && !is_the_goal ? -ENOENT : result);
+	} else if (!climb_send(operation, on_climbed)) {
+		if (is_the_goal)
+			fail(operation, 0);
+		else
+			resolve(operation);
 	}
 }
+
+static void start_sync(struct operation *operation, uint64_t id, uint64_t parent)
+{
+	bool is_directory = id < DIRECTORY_ID_LIMIT;
+
+	operation->sync.file = is_directory ? 0 : id;
+	operation->sync.directory = is_directory ? id : parent;
+	operation->sync.workers =
+		is_directory ? rpcs_placement(operation->engine->rpcs)->worker_count : 0;
+	operation->sync.may_have_moved = false;
+	climb_send(operation, on_climbed);
+}
+
+/* A synced file must not move into a directory that a power loss could still take. */
+static bool secure_directory(struct operation *operation, struct place *place, uint64_t directory)
+{
+	if (place->durable == directory)
+		return false;
+	place->durable = directory;
+	operation->step.place = place;
+	memset(&operation->sync, 0, sizeof(operation->sync));
+	operation->sync.directory = directory;
+	return climb_send(operation, on_climbed);
+}
+
+/* Replies */
 
 /* What an operation that needs a name gives on a path such as "/", "a/." or "directory/". */
 static int error_on_directory(const struct operation *operation)
 {
-	uint8_t exclusive = OPEN_CREATE | OPEN_EXCLUSIVE;
-
 	switch (operation->request.opcode) {
-	case OP_CREATE:
-	case OP_MKDIR:
-		return -EEXIST;
-	case OP_OPEN:
-		return (operation->request.flags & exclusive) == exclusive ? -EEXIST : -EISDIR;
 	case OP_DELETE:
 		return -EISDIR;
+	case OP_RENAME:
+		return -EBUSY;
 	case OP_RMDIR:
-		if (operation->step_name.size == 0)
+		if (operation->step.name.size == 0)
 			return -EBUSY;
-		return name_is(operation->step_name, ".") ? -EINVAL : -ENOTEMPTY;
+		return name_is(operation->step.name, ".") ? -EINVAL : -ENOTEMPTY;
 	default:
-		return 0;
+		return -EEXIST;
 	}
 }
 
@@ -133,179 +128,308 @@ static void arrive(struct operation *operation, const struct reply *reply)
 {
 	uint8_t opcode = operation->request.opcode;
 
-	if (operation->step == STEP_DIRECTORY && error_on_directory(operation)) {
+	if (operation->step.kind == STEP_DIRECTORY && opcode_needs_name(opcode)) {
 		fail(operation, error_on_directory(operation));
-		return;
-	}
-	if (opcode == OP_RMDIR)
-		cache_drop(operation->engine->cache, operation->step_directory.id,
-			   operation->step_name);
-	if (opcode == OP_READDIR)
-		operation->handle = (struct handle){.id = operation->step_directory.id,
-						    .stamp = operation->step_directory.stamp};
-	if (operation->trail.ids && operation->step == STEP_NAME)
-		operation->trail.ids[operation->trail.count++] = reply->attributes.id;
-
-	if (opcode == OP_SYNC) {
-		operation->syncs_done = 0;
-		sync_next(operation);
+	} else if (opcode == OP_SYNC) {
+		start_sync(operation, reply->attributes.id, operation->step.directory);
 	} else {
-		operation->done(operation, 0, reply);
+		if (opcode == OP_RMDIR || opcode == OP_RENAME)
+			cache_drop(operation->engine->cache, operation->step.directory,
+				   operation->step.name);
+		finish(operation, 0, reply);
 	}
+}
+
+static int follow_symlink(struct operation *operation, struct place *place, struct bytes target)
+{
+	char *path;
+
+	if (++operation->symlinks > MAX_SYMLINKS)
+		return -ELOOP;
+
+	int result = walk_expand(&place->walk, operation->step.name, target, &path);
+
+	if (!result) {
+		free(place->expanded);
+		place->expanded = path;
+	}
+	return result;
+}
+
+/* Learns from a reply on the way along a path. Returns 1 if it was the last. */
+static int follow_path(struct operation *operation, struct place *place, const struct reply *reply)
+{
+	enum step_kind kind = operation->step.kind;
+	bool is_lookup =
+		operation->rpc.request.opcode == OP_GETATTR && operation->rpc.request.name.size;
+	bool has_directory = (reply->parts & REPLY_HANDLE) && kind != STEP_DIRECTORY &&
+			     mode_type(reply->handle.mode) == TYPE_DIRECTORY;
+
+	if (kind == STEP_CONFIRM) {
+		place->walk.confirmed = operation->step.offset;
+		return 0;
+	}
+	if (has_directory) {
+		int result = cache_put(operation->engine->cache, operation->step.directory,
+				       operation->step.name, &reply->handle);
+
+		return operation->rpc.request.opcode == OP_MKDIR ? 1 : result;
+	}
+	if (is_lookup && mode_type(reply->attributes.mode) == TYPE_SYMLINK &&
+	    (kind == STEP_LOOKUP || operation->follows))
+		return follow_symlink(operation, place, reply->data);
+	if (kind == STEP_INSPECT)
+		return 0;
+	return kind == STEP_LOOKUP ? -ENOTDIR : 1;
+}
+
+static int follow_handle(struct operation *operation, struct place *place,
+			 const struct reply *reply)
+{
+	if (operation->step.kind == STEP_ROOT) {
+		place->handle = reply->handle;
+		place->needs_refresh = false;
+		return 0;
+	}
+	if (operation->request.opcode != OP_GETATTR || (reply->parts & REPLY_ATTRIBUTES))
+		return 1;
+	operation->descends = true;
+	operation->child = reply->handle;
+	return 0;
 }
 
 static void on_step_done(struct rpc *rpc, int result, const struct reply *reply)
 {
 	struct operation *operation = container_of(rpc, struct operation, rpc);
-	bool found_directory =
-		(reply->parts & REPLY_HANDLE) && mode_type(reply->handle.mode) == TYPE_DIRECTORY;
-	bool made_directory = rpc->request.opcode == OP_MKDIR;
+	struct place *place = operation->step.place;
+	struct rpcs *rpcs = operation->engine->rpcs;
 
 	if (result == -STATUS_STALE_HANDLE) {
-		resolve_again(operation, (struct ancestor){reply->number, reply->stamp});
+		resolve_without(operation, (struct ancestor){reply->number, reply->stamp});
 		return;
 	}
-	if (found_directory &&
-	    cache_put(operation->engine->cache, operation->step_directory.id, operation->step_name,
-		      &reply->handle) &&
-	    !made_directory)
-		result = -ENOMEM;
-	else if (!result && !found_directory && operation->step == STEP_LOOKUP)
-		result = -ENOTDIR;
+	if (result == -STATUS_REMOTE) {
+		rpc->request.via = reply->number;
+		rpc->node = worker_of_id(rpcs_placement(rpcs), reply->number);
+		rpc_start(rpcs, rpc, NULL);
+		return;
+	}
 
-	if (result) {
+	place->walk.inspects = result == -STATUS_INSPECT;
+	if (result == -STATUS_MOVED || (result == -ESTALE && operation->descends) ||
+	    (result == -ENOENT && operation->step.kind == STEP_INSPECT)) {
+		operation->descends = false;
+		result = 0;
+	} else if (result == -STATUS_INSPECT) {
+		result = place->path ? 0 : -EISDIR;
+	} else if (!result) {
+		result = (place->path ? follow_path : follow_handle)(operation, place, reply);
+	}
+
+	if (result < 0)
 		fail(operation, result);
-	} else if (operation->step == STEP_CONFIRM) {
-		operation->walk.confirmed = operation->step_offset;
-		resolve(operation);
-	} else if (found_directory && !made_directory) {
-		resolve(operation);
-	} else {
+	else if (result)
 		arrive(operation, reply);
-	}
+	else
+		resolve(operation);
 }
 
-static int record_trail(struct operation *operation, const struct step *step)
+/* Requests */
+
+/* Finds the place's next step and its context, and says whether that is the last. */
+static bool locate(struct operation *operation, struct place *place, struct context *context)
 {
-	struct trail *trail = &operation->trail;
+	operation->step.place = place;
+	context->user = operation->user;
+	if (place->path) {
+		struct step step;
 
-	free(trail->ids);
-	*trail = (struct trail){malloc((step->depth + 2) * sizeof(uint64_t)), 0};
-	if (!trail->ids)
-		return -ENOMEM;
-	for (; trail->count <= step->depth; trail->count++)
-		trail->ids[trail->count] = step->handles[trail->count]->id;
-	return 0;
-}
+		walk_next(&place->walk, operation->engine->cache, &operation->user, &step);
+		step_context(&step, context);
+		operation->step.kind = step.kind;
+		operation->step.name = step.name;
+		operation->step.offset = step.offset;
+	} else {
+		bool has_name = place->name.size && !operation->descends;
 
-static int prepare_page(struct operation *operation, const struct handle *handle)
-{
-	const struct handle *before = &operation->handle;
-
-	if (before->id && before->id != handle->id)
-		return -ENOENT; /* the directory that was being listed is gone */
-
-	/* A newer handle may come from an owner that has restarted, and has yet to catch up. */
-	if (before->id && before->stamp == handle->stamp) {
-		operation->rpc.request.flags = READDIR_CONTINUES;
-		operation->rpc.queries = 0;
+		context->handle = operation->descends ? operation->child : place->handle;
+		context->detached = true;
+		context->ancestor_count = 0;
+		operation->step.kind = place->needs_refresh ? STEP_ROOT
+				       : has_name	    ? STEP_NAME
+							    : STEP_DIRECTORY;
+		operation->step.name = has_name ? place->name : (struct bytes){"", 0};
 	}
-	return 0;
+	operation->step.directory = context->handle.id;
+	return operation->step.kind == STEP_NAME || operation->step.kind == STEP_DIRECTORY;
 }
 
-/* Fills in the request for the step. */
-static int prepare(struct operation *operation, const struct step *step)
+/* The request's fields that follow from the step. Those of a rename's other name are set already.
+ */
+static void aim(struct operation *operation, const struct context *context)
 {
 	struct request *request = &operation->rpc.request;
-	uint8_t opcode = operation->request.opcode;
-	bool arrived = step->kind == STEP_NAME || step->kind == STEP_DIRECTORY;
+	enum step_kind kind = operation->step.kind;
 
-	*request = operation->request;
+	request->name = (struct bytes){"", 0};
 	operation->rpc.queries = 0;
-	if (step->kind == STEP_ROOT) {
-		request->opcode = OP_ROOT;
-	} else if (step->kind == STEP_CONFIRM) {
-		request->opcode = OP_SEARCH;
-	} else if (step->kind != STEP_DIRECTORY) {
-		request->opcode = arrived && opcode != OP_SYNC ? opcode : OP_LOOKUP;
-		request->name = step->name;
-	} else {
-		operation->rpc.queries = operation->step_directory.id;
-		if (opcode == OP_READDIR)
-			return prepare_page(operation, step->handles[step->depth]);
-		request->opcode = opcode == OP_SETATTR ? OP_SETDIR : OP_STATDIR;
+	if (kind == STEP_ROOT || kind == STEP_CONFIRM) {
+		request->opcode = kind == STEP_ROOT ? OP_REFRESH : OP_SEARCH;
+		return;
 	}
-	return arrived && (opcode == OP_OPEN || opcode == OP_SYNC) ? record_trail(operation, step)
-								   : 0;
+
+	if (kind != STEP_DIRECTORY)
+		request->name = operation->step.name;
+	if (kind == STEP_LOOKUP || kind == STEP_INSPECT || request->opcode == OP_SYNC ||
+	    (kind == STEP_DIRECTORY && opcode_needs_name(request->opcode))) {
+		request->opcode = OP_GETATTR;
+		request->flags = FOLLOW_SYMLINK;
+	} else if (operation->follows) {
+		request->flags |= FOLLOW_SYMLINK;
+	}
+
+	if (kind == STEP_DIRECTORY && mode_type(context->handle.mode) == TYPE_DIRECTORY &&
+	    (request->opcode == OP_GETATTR || request->opcode == OP_SETATTR ||
+	     (request->opcode == OP_READDIR && !(request->flags & READDIR_CONTINUES))))
+		operation->rpc.queries = context->handle.id;
+}
+
+static void send_step(struct operation *operation, struct context *context)
+{
+	const struct placement *placement = rpcs_placement(operation->engine->rpcs);
+	struct rpc *rpc = &operation->rpc;
+
+	aim(operation, context);
+	if (rpc->request.opcode == OP_READDIR)
+		operation->at.handle = context->handle;
+	if (rpc->request.name.size)
+		rpc->node =
+			worker_of_name(placement, name_hash(context->handle.id, rpc->request.name));
+	else
+		rpc->node = worker_of_id(placement, context->handle.id ?: ROOT_ID);
+	rpc->done = on_step_done;
+	rpc_start(operation->engine->rpcs, rpc, context);
+}
+
+/* Puts the other place into the request. False if it needs a step of its own first. */
+static bool locate_other(struct operation *operation, struct context *context)
+{
+	struct codec codec = encoder(operation->other_context, sizeof(operation->other_context));
+	bool arrived = locate(operation, &operation->other, context);
+
+	if (!arrived ||
+	    (operation->request.opcode == OP_RENAME && operation->step.kind != STEP_NAME))
+		return false;
+	context->user = (struct user){0};
+	codec_context(&codec, context);
+	operation->rpc.request.other = codec_done(&codec);
+	operation->rpc.request.second = operation->step.name;
+	return true;
+}
+
+static bool secure_destinations(struct operation *operation, uint64_t other)
+{
+	uint64_t at = operation->step.directory;
+
+	if (operation->request.opcode == OP_LINK)
+		return secure_directory(operation, &operation->at, at);
+	if (at == other)
+		return false;
+	return secure_directory(operation, &operation->other, other) ||
+	       ((operation->request.flags & RENAME_SWAPS) &&
+		secure_directory(operation, &operation->at, at));
 }
 
 static void resolve(struct operation *operation)
 {
-	const struct placement *placement = rpcs_placement(operation->engine->rpcs);
+	bool has_other =
+		operation->request.opcode == OP_RENAME || operation->request.opcode == OP_LINK;
 	struct context context;
-	struct step step;
-	uint16_t node;
 
-	walk_next(&operation->walk, operation->engine->cache, &operation->user, &step);
-	step_context(&step, &context);
-	operation->step = step.kind;
-	operation->step_name = step.name;
-	operation->step_offset = step.offset;
-	operation->step_directory = (struct ancestor){context.handle.id, context.handle.stamp};
-
-	int result = prepare(operation, &step);
-
-	if (result) {
-		fail(operation, result);
+	operation->rpc.request = operation->request;
+	if (has_other && !locate_other(operation, &context)) {
+		send_step(operation, &context);
 		return;
 	}
-	if (opcode_has_name(operation->rpc.request.opcode))
-		node = worker_of_name(placement, name_hash(context.handle.id, step.name));
-	else
-		node = worker_of_id(placement,
-				    step.kind == STEP_ROOT ? ROOT_ID : context.handle.id);
-	send_request(operation, node, &context, on_step_done);
+
+	uint64_t other = has_other ? operation->step.directory : 0;
+
+	if (locate(operation, &operation->at, &context) && has_other) {
+		struct request request = operation->rpc.request;
+
+		if (secure_destinations(operation, other))
+			return;
+		operation->rpc.request = request;
+		operation->step.place = &operation->at;
+	}
+	send_step(operation, &context);
 }
 
 static void on_direct_reply(struct rpc *rpc, int result, const struct reply *reply)
 {
-	struct operation *operation = container_of(rpc, struct operation, rpc);
-
-	operation->done(operation, result, reply);
+	finish(container_of(rpc, struct operation, rpc), result, reply);
 }
 
 void operation_init(struct operation *operation, uint8_t opcode, const char *path,
 		    const struct user *user, operation_done_fn *done)
 {
-	memset(operation, 0, offsetof(struct operation, engine));
+	memset(operation, 0, offsetof(struct operation, child));
 	operation->request.opcode = opcode;
-	operation->request.name.data = "";
+	operation->request.name.data = operation->request.second.data = "";
 	operation->request.settings = NO_SETTINGS;
-	operation->path = path;
+	operation->at.path = path;
 	operation->user = *user;
 	operation->done = done;
+}
+
+static enum ending ending_of(uint8_t opcode)
+{
+	if (opcode == OP_MKDIR || opcode == OP_RMDIR || opcode == OP_RENAME)
+		return ENDS_IN_BARE_NAME;
+	if (opcode == OP_READDIR)
+		return ENDS_IN_DIRECTORY;
+	return opcode_needs_name(opcode) || opcode == OP_OPEN ? ENDS_IN_NAME : ENDS_IN_EITHER;
+}
+
+static int start_place(struct operation *operation, struct place *place)
+{
+	const char *path = place->path;
+
+	if (!path)
+		return place->name.size > NAME_MAX_BYTES ? -ENAMETOOLONG : 0;
+
+	place->walk = (struct walk){.path = path, .ending = ending_of(operation->request.opcode)};
+	if (operation->request.opcode == OP_RENAME && path[0] && path[strlen(path) - 1] == '/')
+		operation->request.flags |= RENAME_DIRECTORY;
+	return path_check(path);
 }
 
 void operation_start(struct engine *engine, struct operation *operation)
 {
 	uint64_t timeout_us = operation->timeout_us ?: engine->config->client.timeout_us;
-	int result = operation->path ? path_check(operation->path) : 0;
+	int result =
+		start_place(operation, &operation->at) ?: start_place(operation, &operation->other);
 
 	operation->engine = engine;
-	operation->syncs_done = 0;
 	operation->rpc.deadline_us = rpcs_now_us(engine->rpcs, true) + timeout_us;
+	operation->step.place = &operation->at;
+	if (!result && operation->request.value.size > RECORD_MAX_BYTES)
+		result = operation->request.opcode == OP_MKNOD ? -ENAMETOOLONG : -ENOSPC;
+	if (!result && operation->request.second.size > NAME_MAX_BYTES)
+		result = -ERANGE;
+
 	if (result) {
 		fail(operation, result);
-	} else if (operation->path) {
-		operation->walk = (struct walk){.path = operation->path,
-						.ending = ending_of(operation->request.opcode)};
-		resolve(operation);
-	} else if (operation->request.opcode == OP_SYNC) {
-		sync_next(operation);
-	} else {
+	} else if (!operation->at.path && !operation->at.handle.id) {
 		operation->rpc.request = operation->request;
+		operation->rpc.node = operation->node;
 		operation->rpc.queries = 0;
-		send_request(operation, operation->node,
-			     &(struct context){.handle = operation->handle}, on_direct_reply);
+		operation->rpc.done = on_direct_reply;
+		rpc_start(engine->rpcs, &operation->rpc,
+			  &(struct context){.user = operation->user});
+	} else if (!operation->at.path && operation->request.opcode == OP_SYNC) {
+		start_sync(operation, operation->at.handle.id, operation->other.handle.id);
+	} else {
+		resolve(operation);
 	}
 }

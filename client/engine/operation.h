@@ -1,6 +1,6 @@
 /*
- * A client's operations, as state machines with no I/O of their own. The library and the simulator
- * both drive them through this header and rpc.h.
+ * A client's operations, as state machines with no I/O of their own. The library, the mount and the
+ * simulator all drive them through this header and rpc.h.
  */
 #pragma once
 
@@ -18,10 +18,20 @@ int engine_init(struct engine *engine, const struct config *config, const struct
 		uint64_t session, const struct client_io *io);
 void engine_destroy(struct engine *engine);
 
-/* The ids of the directories on a path and, last, of what it names. Free `ids`. */
-struct trail {
-	uint64_t *ids;
-	size_t count;
+/*
+ * What an operation is about: a path; or a name in the directory of a handle; or, with no name,
+ * the handle's inode itself, which gives -ESTALE once it is gone. A directory's handle that has
+ * ended is replaced here by a new one, which the caller should keep.
+ */
+struct place {
+	const char *path;
+	struct handle handle;
+	struct bytes name;
+
+	struct walk walk;
+	char *expanded; /* the path with symlinks replaced */
+	bool needs_refresh;
+	uint64_t durable; /* the directory that is known to be safe from power loss */
 };
 
 struct operation;
@@ -31,28 +41,40 @@ typedef void operation_done_fn(struct operation *operation, int result, const st
 
 struct operation {
 	/*
-	 * For the caller to fill in. With a path, the opcode is one that acts on a name, READDIR or
-	 * SYNC. With none, the request goes to `node` as it is; a SYNC follows `trail`.
+	 * For the caller to fill in; of the request, all but its name, `via` and `other`. With an
+	 * empty `at`, the request goes to `node` as it is.
+	 *
+	 *   GETATTR  of a directory gives up-to-date attributes, also by name
+	 *   RENAME   `other` is the new name
+	 *   LINK     `at` is the new name, and `other.handle` the inode's
+	 *   SYNC     of a file by its handle: `other.handle.id` is the directory it was found in
+	 *   READDIR  by path leaves the directory's handle in `at.handle`, for the next pages
 	 */
 	struct request request;
-	const char *path;
+	struct place at, other;
+	bool follows; /* a symlink at the end of a path */
 	uint16_t node;
 	struct user user;
 	uint64_t timeout_us; /* 0 for client.timeout */
 	operation_done_fn *done;
 
-	/* An open file's. For READDIR, in and out: the directory's, as of the page before. */
-	struct handle handle;
-	/* Set by an OPEN or a SYNC with a path, also if it fails. */
-	struct trail trail;
-
 	struct engine *engine;
-	struct walk walk;
-	enum step_kind step;
-	struct bytes step_name;
-	size_t step_offset;
-	struct ancestor step_directory;
-	size_t syncs_done;
+	struct {
+		struct place *place;
+		enum step_kind kind;
+		struct bytes name;
+		size_t offset;
+		uint64_t directory;
+	} step;
+	uint32_t symlinks;
+	bool descends; /* into `child`, a directory that `at.name` turned out to be */
+	struct handle child;
+	struct {
+		uint64_t file, directory; /* yet to be synced: the directory and all above it */
+		uint16_t workers;	  /* how many are yet to sync all that they have */
+		bool may_have_moved;
+	} sync;
+	uint8_t other_context[CONTEXT_MAX_BYTES];
 	struct rpc rpc;
 };
 
@@ -62,3 +84,6 @@ void operation_init(struct operation *operation, uint8_t opcode, const char *pat
 
 /* done() is called once, perhaps before this returns. */
 void operation_start(struct engine *engine, struct operation *operation);
+
+/* Frees what an unfinished operation holds, when its engine is destroyed. */
+void operation_abandon(struct operation *operation);

@@ -86,6 +86,11 @@ uint64_t rpcs_now_us(struct rpcs *rpcs, bool fresh)
 	return rpcs->now_us;
 }
 
+uint64_t rpcs_session(const struct rpcs *rpcs)
+{
+	return rpcs->session;
+}
+
 const struct placement *rpcs_placement(const struct rpcs *rpcs)
 {
 	return &rpcs->placement;
@@ -177,15 +182,18 @@ void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context)
 {
 	struct codec codec = encoder(rpc->context, sizeof(rpc->context));
 
-	codec_context(&codec, context);
-	rpc->context_size = codec_done(&codec).size;
+	if (context) {
+		codec_context(&codec, context);
+		rpc->context_size = codec_done(&codec).size;
+	}
 	rpc->list = NULL;
 	rpc->has_slot = false;
 	rpc->timer = (struct timer){0};
 	if (rpc->queries && !switch_tracks(rpcs->config, rpc->queries))
 		rpc->queries = 0;
 
-	if (!TAILQ_EMPTY(&rpcs->outside_window) || !enter_window(rpcs, rpc)) {
+	if (rpcs->now_us >= rpc->deadline_us || !TAILQ_EMPTY(&rpcs->outside_window) ||
+	    !enter_window(rpcs, rpc)) {
 		move_to(rpc, &rpcs->outside_window);
 		timer_start(&rpcs->timers, &rpc->timer, rpc->deadline_us, on_timer);
 	}
@@ -256,7 +264,11 @@ static void transmit(struct rpcs *rpcs, struct rpc *rpc)
 	if (!add_to_batch(batch, rpc, codec_done(&codec))) {
 		send_batch(rpcs, batch);
 		open_batch(rpcs, batch, rpc);
-		add_to_batch(batch, rpc, codec_done(&codec));
+		if (!add_to_batch(batch, rpc, codec_done(&codec))) {
+			datagram_enlarge(&batch->datagram);
+			add_to_batch(batch, rpc, codec_done(&codec));
+			send_batch(rpcs, batch);
+		}
 	}
 	move_to(rpc, NULL);
 	timer_start(&rpcs->timers, &rpc->timer,

@@ -48,7 +48,8 @@ struct rpcs *rpcs_new(const struct config *config, const struct client_key *key,
 		      const struct client_io *io);
 void rpcs_free(struct rpcs *rpcs);
 
-/* Queues the request. done() is called from rpcs_receive() or rpcs_step(), and may start others. */
+/* Queues the request. done() is called from rpcs_receive() or rpcs_step(), and may start others.
+ * With no context, it keeps the one that it was last sent with. */
 void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context);
 
 void rpcs_receive(struct rpcs *rpcs, struct bytes datagram);
@@ -58,6 +59,7 @@ uint64_t rpcs_step(struct rpcs *rpcs);
 
 /* The time of the last receive or step; with `fresh`, of now. */
 uint64_t rpcs_now_us(struct rpcs *rpcs, bool fresh);
+uint64_t rpcs_session(const struct rpcs *rpcs);
 const struct placement *rpcs_placement(const struct rpcs *rpcs);
 
 /* Why the last request that timed out or was refused did, or "". */

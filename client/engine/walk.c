@@ -5,6 +5,8 @@
 #include "client/engine/walk.h"
 
 #include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
 
 /* A request names this many directories. A deeper path is confirmed a stretch at a time. */
 #define STRETCH (MAX_ANCESTORS + 1)
@@ -48,7 +50,7 @@ static bool pass_name(struct walk *walk, struct cache *cache, const struct user 
 		      struct step *step)
 {
 	const struct handle *here = step->handles[step->depth];
-	bool may_search = user_may(user, here->mode, here->uid, here->gid, MAY_SEARCH);
+	bool may_search = user_may(user, handle_access(here), MAY_SEARCH);
 	bool confirmed = step->offset <= walk->confirmed;
 
 	step->kind = STEP_CONFIRM;
@@ -68,7 +70,7 @@ static bool pass_name(struct walk *walk, struct cache *cache, const struct user 
 	if (may_search && (!by_name || walk->ending == ENDS_IN_EITHER))
 		child = find(walk, cache, here->id, step->name);
 	if (!child) {
-		step->kind = by_name ? STEP_NAME : STEP_LOOKUP;
+		step->kind = !by_name ? STEP_LOOKUP : walk->inspects ? STEP_INSPECT : STEP_NAME;
 		return false;
 	}
 	if ((step->depth + 1) % STRETCH == 0 && !confirmed)
@@ -101,9 +103,30 @@ void walk_next(struct walk *walk, struct cache *cache, const struct user *user, 
 		walk->outdated = (struct ancestor){0};
 }
 
+int walk_expand(struct walk *walk, struct bytes name, struct bytes target, char **path)
+{
+	bool is_absolute = target.size > 0 && *(const char *)target.data == '/';
+	int kept = is_absolute ? 0 : (int)((const char *)name.data - walk->path);
+
+	if (asprintf(path, "%.*s%.*s%s", kept, walk->path, (int)target.size,
+		     (const char *)target.data, end_of(name)) < 0)
+		return -ENOMEM;
+
+	int result = path_check(*path);
+
+	if (result) {
+		free(*path);
+		return result;
+	}
+	walk->path = *path;
+	walk->confirmed = min_u64(walk->confirmed, kept);
+	return 0;
+}
+
 void step_context(const struct step *step, struct context *context)
 {
 	context->ancestor_count = 0;
+	context->detached = false;
 	context->handle =
 		step->kind == STEP_ROOT ? (struct handle){0} : *step->handles[step->depth];
 	for (size_t i = step->depth - step->depth % STRETCH; i < step->depth; i++)

@@ -20,13 +20,15 @@ enum ending {
 struct walk {
 	const char *path;
 	enum ending ending;
+	bool inspects;		  /* a server wants the last name looked up before it is acted on */
 	size_t confirmed;	  /* servers have vouched for the path up to this offset */
 	struct ancestor outdated; /* handles of this directory below this stamp are to be dropped */
 };
 
 enum step_kind {
-	STEP_ROOT,	/* get the root's handle */
+	STEP_ROOT,	/* get the handle to start from */
 	STEP_LOOKUP,	/* get the handle of `name` */
+	STEP_INSPECT,	/* the same for the last name, which need not be a directory */
 	STEP_CONFIRM,	/* the walk is about to lose sight of directories: have them checked */
 	STEP_NAME,	/* arrived: act on `name` */
 	STEP_DIRECTORY, /* arrived: act on the directory; `name` is the path's last, if any */
@@ -46,6 +48,9 @@ struct step {
 int path_check(const char *path);
 
 void walk_next(struct walk *walk, struct cache *cache, const struct user *user, struct step *step);
+
+/* Replaces `name`, a symlink in the walk's path, by its target. Free *path after the walk. */
+int walk_expand(struct walk *walk, struct bytes name, struct bytes target, char **path);
 
 /* The step's directory and its nearest ancestors, for the server to check. */
 void step_context(const struct step *step, struct context *context);

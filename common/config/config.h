@@ -60,7 +60,7 @@ struct mds_config {
 	uint64_t push_delay_us;	     /* 5 ms */
 	uint64_t aggregate_delay_us; /* 200 ms */
 	uint64_t sync_interval_us;   /* 100 ms */
-	uint64_t open_lease_us;	     /* 10 min */
+	uint64_t open_lease_us;	     /* 30 s */
 	uint32_t invalidations;	     /* 65536; length of the invalidation list */
 	uint32_t dirty_directories;  /* 65536; that an owner keeps track of */
 	uint32_t remembered_replies; /* 65536 */
@@ -73,6 +73,14 @@ struct host_config {
 	uint32_t ip;	    /* "address" */
 	uint32_t port;	    /* 7410; worker i listens on port + i */
 	uint32_t echo_port; /* 0: no echo loop */
+	char store[CONFIG_PATH_BYTES];
+};
+
+/* [dataN] */
+struct data_config {
+	bool present;
+	uint32_t ip;   /* "address" */
+	uint32_t port; /* 7430; TCP */
 	char store[CONFIG_PATH_BYTES];
 };
 
@@ -90,6 +98,7 @@ struct config {
 	struct mds_config mds;
 	struct client_config client;
 	struct host_config hosts[MAX_HOSTS];
+	struct data_config data_nodes[MAX_HOSTS];
 };
 
 /* Every key at its default, and no host. */

@@ -10,17 +10,17 @@
 #include <unistd.h>
 
 #include "common/io/udp.h"
-#include "common/wire/dirty_packet.h"
+#include "common/wire/envelope.h"
 
 #define SEND_SLOTS 256
 #define RECEIVE_BUFFERS 512 /* of each socket, so that a flood on one cannot starve another */
-#define RECEIVE_BUFFER_BYTES 1536
+#define RECEIVE_BUFFER_BYTES (LARGE_DATAGRAM_BYTES + 64)
 #define COMPLETIONS 8192
 #define SEND_TAG LOOP_MAX_SOURCES
 #define NEEDS_LINUX "SwitchFS needs Linux 6.0 or later"
 
 _Static_assert(RECEIVE_BUFFER_BYTES > sizeof(struct io_uring_recvmsg_out) +
-					      sizeof(struct sockaddr_in) + DATAGRAM_MAX_BYTES,
+					      sizeof(struct sockaddr_in) + LARGE_DATAGRAM_BYTES,
 	       "a datagram that is cut must still be too long");
 
 struct source {
@@ -34,7 +34,7 @@ struct outgoing {
 	struct msghdr header;
 	struct iovec vector;
 	struct sockaddr_in to;
-	uint8_t bytes[DATAGRAM_MAX_BYTES];
+	uint8_t bytes[LARGE_DATAGRAM_BYTES];
 };
 
 struct loop {
@@ -160,7 +160,7 @@ void loop_send(struct loop *loop, struct address to, struct bytes datagram)
 	struct outgoing *outgoing;
 	struct io_uring_sqe *sqe;
 
-	assert(datagram.size <= DATAGRAM_MAX_BYTES);
+	assert(datagram.size <= LARGE_DATAGRAM_BYTES);
 	if (loop->outgoing_count == SEND_SLOTS) {
 		io_uring_submit(&loop->uring);
 		reclaim_slots(loop);

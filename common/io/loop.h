@@ -9,7 +9,7 @@
 
 struct loop;
 
-/* A datagram that was too long comes cut, but still longer than DATAGRAM_MAX_BYTES. */
+/* A datagram that was too long comes cut, but still longer than LARGE_DATAGRAM_BYTES. */
 typedef void loop_receive_fn(void *context, struct address from, struct bytes datagram);
 
 /* Only the thread that makes a loop may use it. */

@@ -23,7 +23,7 @@
 #define DIRTY_MAX_WAYS 15
 #define DIRTY_MAX_SENDERS 1024
 
-/* The longest UDP payload of any SwitchFS datagram, this header included: an MTU of 1,500. */
+/* The longest UDP payload that the dirty set takes, this header included: an MTU of 1,500. */
 #define DATAGRAM_MAX_BYTES 1472
 
 enum dirty_op {

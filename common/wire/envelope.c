@@ -44,7 +44,7 @@ static void codec_envelope(struct codec *codec, struct envelope *envelope, uint1
 
 void datagram_init(struct datagram *datagram, const struct dirty_header *header)
 {
-	datagram->codec = encoder(datagram->data, sizeof(datagram->data) - ENVELOPE_TAG_BYTES);
+	datagram->codec = encoder(datagram->data, DATAGRAM_MAX_BYTES - ENVELOPE_TAG_BYTES);
 	datagram->envelope = NULL;
 	if (header)
 		datagram_add(datagram, (struct bytes){header, sizeof(*header)});
@@ -58,6 +58,11 @@ void datagram_open(struct datagram *datagram, const struct envelope *envelope)
 	assert(datagram->codec.at < datagram->codec.end);
 	datagram->envelope = datagram->codec.at;
 	codec_envelope(&datagram->codec, &copy, &size);
+}
+
+void datagram_enlarge(struct datagram *datagram)
+{
+	datagram->codec.end = datagram->data + sizeof(datagram->data) - ENVELOPE_TAG_BYTES;
 }
 
 bool datagram_add(struct datagram *datagram, struct bytes messages)

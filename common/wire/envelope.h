@@ -12,6 +12,10 @@
 #define WIRE_VERSION 1
 #define ENVELOPE_TAG_BYTES 16
 
+/* A single message that needs it, such as a long symlink, travels in IP fragments up to this size.
+ */
+#define LARGE_DATAGRAM_BYTES 6144
+
 enum envelope_kind {
 	ENVELOPE_REQUESTS = 1, /* from a client, under its key */
 	ENVELOPE_REPLIES = 2,  /* to a client, under its key */
@@ -40,11 +44,14 @@ struct envelope {
 struct datagram {
 	struct codec codec;
 	uint8_t *envelope; /* where the open one starts */
-	uint8_t data[DATAGRAM_MAX_BYTES];
+	uint8_t data[LARGE_DATAGRAM_BYTES];
 };
 
 void datagram_init(struct datagram *datagram, const struct dirty_header *header /* or NULL */);
 void datagram_open(struct datagram *datagram, const struct envelope *envelope);
+
+/* Lets the datagram outgrow the MTU, for one message that fits no other way. */
+void datagram_enlarge(struct datagram *datagram);
 
 /* Adds encoded messages if they fit. */
 bool datagram_add(struct datagram *datagram, struct bytes messages);

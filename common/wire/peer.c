@@ -14,6 +14,28 @@ static void codec_hello(struct codec *codec, struct hello *hello)
 	codec_bool(codec, &hello->wants_reply);
 }
 
+static void codec_prepare(struct codec *codec, struct prepare *prepare)
+{
+	codec_varint(codec, &prepare->transaction);
+	codec_u8(codec, &prepare->leg);
+	codec_u8(codec, &prepare->kind);
+	codec_varint(codec, &prepare->id);
+	codec_name(codec, &prepare->name);
+	codec_require(codec, prepare->kind <= LEG_PEEK &&
+				     (prepare->kind == LEG_NAME) == (prepare->name.size > 0) &&
+				     (prepare->id || prepare->kind == LEG_INODE));
+}
+
+static void codec_vote(struct codec *codec, struct vote *vote)
+{
+	codec_varint(codec, &vote->transaction);
+	codec_u8(codec, &vote->leg);
+	codec_varint(codec, &vote->id);
+	codec_u8(codec, &vote->status);
+	codec_target(codec, &vote->target);
+	codec_bytes(codec, &vote->inode, INODE_MAX_BYTES);
+}
+
 void codec_peer_message(struct codec *codec, struct peer_message *message)
 {
 	codec_u8(codec, &message->type);
@@ -50,6 +72,16 @@ void codec_peer_message(struct codec *codec, struct peer_message *message)
 		codec_varint(codec, &message->end.directory);
 		codec_varint(codec, &message->end.round);
 		break;
+	case PEER_PREPARE:
+		codec_prepare(codec, &message->prepare);
+		break;
+	case PEER_VOTE:
+		codec_vote(codec, &message->vote);
+		break;
+	case PEER_RELEASE:
+		codec_varint(codec, &message->release.transaction);
+		codec_varint(codec, &message->release.after);
+		break;
 	default:
 		codec_require(codec, false);
 	}
@@ -76,7 +108,7 @@ void codec_change(struct codec *codec, struct change *change, const struct chang
 
 	change->kind = head & ~STARTS_RUN;
 	change->sequence = before + step;
-	codec_require(codec, change->kind >= CHANGE_ADD && change->kind <= CHANGE_PURGE &&
+	codec_require(codec, change->kind >= CHANGE_ADD && change->kind <= CHANGE_MOVED_TO &&
 				     change->sequence > before && change->directory != 0 &&
 				     change->name.size > 0);
 }

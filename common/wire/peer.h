@@ -17,6 +17,9 @@ enum peer_type {
 	PEER_PULL = 5,
 	PEER_ANSWER = 6,
 	PEER_END = 7,
+	PEER_PREPARE = 8,
+	PEER_VOTE = 9,
+	PEER_RELEASE = 10,
 };
 
 /* What two workers tell each other after either has started. */
@@ -69,6 +72,37 @@ struct end {
 	uint64_t round;
 };
 
+enum leg_kind {
+	LEG_NAME,	  /* lock a name in the directory `id`, and tell what it refers to */
+	LEG_INODE,	  /* lock an inode and send it; id 0 is the lock on the tree's shape */
+	LEG_FENCED_INODE, /* the same for a directory, once it is fenced */
+	LEG_PEEK,	  /* send an inode, and lock nothing */
+};
+
+struct prepare {
+	uint64_t transaction;
+	uint8_t leg;
+	uint8_t kind;
+	uint64_t id;
+	struct bytes name;
+};
+
+/* Also how a participant asks whether the transaction still runs. */
+struct vote {
+	uint64_t transaction;
+	uint8_t leg;
+	uint64_t id;
+	uint8_t status; /* 0 for yes; EINPROGRESS; EBUSY to be tried again; or another errno */
+	struct target target;
+	struct bytes inode; /* encoded; empty if there is none */
+};
+
+/* The transaction has ended. What it committed is in the sender's stream, up to `after`. */
+struct release {
+	uint64_t transaction;
+	uint64_t after;
+};
+
 struct peer_message {
 	uint8_t type;
 	union {
@@ -79,16 +113,42 @@ struct peer_message {
 		struct pull pull;
 		struct answer answer;
 		struct end end;
+		struct prepare prepare;
+		struct vote vote;
+		struct release release;
 	};
 };
 
 void codec_peer_message(struct codec *codec, struct peer_message *message);
 
 enum change_kind {
-	CHANGE_ADD = 1,	   /* to the directory's owner: add this entry */
-	CHANGE_REMOVE = 2, /* likewise */
-	CHANGE_PURGE = 3,  /* to the name's holder: its directory is gone, so it must go too */
+	/* To the directory's owner */
+	CHANGE_ADD = 1,
+	CHANGE_REMOVE = 2,
+	CHANGE_TOUCH = 3, /* a transaction may be about to change it */
+
+	/* To the name's holder */
+	CHANGE_PURGE = 4, /* its directory is gone, so it must go too */
+
+	/* The rest cannot be undone, so they leave only after their sender has synced them. */
+	CHANGE_SET_NAME = 5, /* to the target, or with id 0 to nothing */
+
+	/* To the target's owner */
+	CHANGE_LINK = 6,
+	CHANGE_UNLINK = 7,
+	CHANGE_MOVED_FROM = 8,
+	CHANGE_MOVED_TO = 9,
 };
+
+static inline bool change_is_to_entry(uint8_t kind)
+{
+	return kind <= CHANGE_REMOVE;
+}
+
+static inline bool change_is_final(uint8_t kind)
+{
+	return kind >= CHANGE_SET_NAME;
+}
 
 /* A change-log entry. */
 struct change {

@@ -6,12 +6,13 @@
 #define SHARD_BITS 10
 #define SHARDS (1 << SHARD_BITS)
 #define NAME_MAX_BYTES 255
-#define RECORD_MAX_BYTES 1024 /* of a value */
+#define RECORD_MAX_BYTES 4096 /* of a value */
 
 enum record_kind {
 	RECORD_REFERENCE, /* id: the parent */
 	RECORD_INODE,	  /* id: the inode; no hash and no name */
 	RECORD_ENTRY,	  /* id: the directory */
+	RECORD_EXTRA,	  /* id: the inode that it belongs to; see schema.h */
 	RECORD_KINDS,
 };
 

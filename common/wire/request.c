@@ -3,43 +3,51 @@
 
 #include "common/config/config.h"
 
-#define REPAIR_VALUE_BYTES 256
-
 enum field {
 	KNOWN = 1 << 0,
 	SINCE = 1 << 1,
 	NAME = 1 << 2,
-	CURSOR = 1 << 3, /* a name, or none */
-	MODE = 1 << 4,
-	FLAGS = 1 << 5,
-	SETTINGS = 1 << 6,
-	NUMBER = 1 << 7,
-	KEY = 1 << 8,
-	VALUE = 1 << 9,
+	INODE = 1 << 3, /* a name and `via`, or no name */
+	FLAGS = 1 << 4,
+	MODE = 1 << 5, /* and the umask */
+	SECOND_NAME = 1 << 6,
+	ATTRIBUTE = 1 << 7,
+	OTHER = 1 << 8,
+	SETTINGS = 1 << 9,
+	LOCK = 1 << 10,
+	NUMBER = 1 << 11,
+	KEY = 1 << 12,
+	VALUE = 1 << 13,
 };
 
 static const uint16_t fields_of[OPCODES] = {
-	[OP_LOOKUP] = KNOWN | NAME,
 	[OP_CREATE] = KNOWN | SINCE | NAME | MODE,
 	[OP_MKDIR] = KNOWN | SINCE | NAME | MODE,
 	[OP_DELETE] = KNOWN | SINCE | NAME,
 	[OP_RMDIR] = KNOWN | SINCE | NAME,
-	[OP_OPEN] = KNOWN | SINCE | NAME | MODE | FLAGS,
-	[OP_SETATTR] = KNOWN | SINCE | NAME | SETTINGS,
-	[OP_ROOT] = KNOWN,
+	[OP_MKNOD] = KNOWN | SINCE | NAME | FLAGS | MODE | NUMBER | VALUE,
+	[OP_RENAME] = KNOWN | SINCE | NAME | FLAGS | SECOND_NAME | OTHER,
+	[OP_LINK] = KNOWN | SINCE | NAME | OTHER,
+	[OP_GETATTR] = KNOWN | INODE | FLAGS,
+	[OP_OPEN] = KNOWN | SINCE | INODE | FLAGS | MODE,
+	[OP_SETATTR] = KNOWN | SINCE | INODE | FLAGS | SETTINGS,
+	[OP_GETXATTR] = KNOWN | INODE | FLAGS | ATTRIBUTE,
+	[OP_SETXATTR] = KNOWN | SINCE | INODE | FLAGS | ATTRIBUTE | VALUE,
+	[OP_LISTXATTR] = KNOWN | INODE | FLAGS,
+	[OP_REFRESH] = KNOWN,
 	[OP_SEARCH] = KNOWN,
-	[OP_STATDIR] = KNOWN,
-	[OP_READDIR] = KNOWN | CURSOR | FLAGS,
-	[OP_SETDIR] = KNOWN | SINCE | SETTINGS,
-	[OP_FSTAT] = KNOWN,
-	[OP_CLOSE] = KNOWN | SINCE,
-	[OP_SYNC] = KNOWN | NUMBER,
+	[OP_READDIR] = KNOWN | FLAGS | SECOND_NAME | NUMBER,
+	[OP_PUBLISH] = KNOWN | SINCE | FLAGS | NUMBER,
+	[OP_LOCK] = KNOWN | SINCE | FLAGS | LOCK,
+	[OP_SYNC] = KNOWN | FLAGS | NUMBER,
 	[OP_STATUS] = KNOWN,
 	[OP_REVOKE] = KNOWN | NUMBER,
 	[OP_SWEEP] = KNOWN | NUMBER,
 	[OP_FREEZE] = KNOWN | SINCE | NUMBER,
 	[OP_SCAN] = KNOWN | KEY,
 	[OP_REPAIR] = KNOWN | SINCE | KEY | VALUE,
+	[OP_RENEW] = KNOWN | NUMBER,
+	[OP_GARBAGE] = KNOWN | FLAGS | NUMBER | VALUE,
 };
 
 bool opcode_is_update(uint8_t opcode)
@@ -47,28 +55,9 @@ bool opcode_is_update(uint8_t opcode)
 	return fields_of[opcode] & SINCE;
 }
 
-bool opcode_has_name(uint8_t opcode)
+bool opcode_needs_name(uint8_t opcode)
 {
 	return fields_of[opcode] & NAME;
-}
-
-bool user_is_in_group(const struct user *user, uint32_t gid)
-{
-	for (uint8_t i = 0; i < user->group_count; i++)
-		if (user->groups[i] == gid)
-			return true;
-	return user->gid == gid;
-}
-
-bool user_may(const struct user *user, uint32_t mode, uint32_t uid, uint32_t gid, unsigned wanted)
-{
-	if (user->uid == 0)
-		return true;
-	if (user->uid == uid)
-		mode >>= 6;
-	else if (user_is_in_group(user, gid))
-		mode >>= 3;
-	return (mode & wanted) == wanted;
 }
 
 /* The length of an array, which is 0 if it breaks its bound. */
@@ -86,6 +75,8 @@ void codec_handle_claims(struct codec *codec, struct handle *handle)
 	codec_varint32(codec, &handle->mode);
 	codec_varint32(codec, &handle->uid);
 	codec_varint32(codec, &handle->gid);
+	codec_acl(codec, &handle->acl);
+	codec_acl(codec, &handle->default_acl);
 }
 
 static void codec_handle(struct codec *codec, struct handle *handle)
@@ -101,11 +92,13 @@ void codec_context(struct codec *codec, struct context *context)
 	codec_u8(codec, &opcode);
 	codec_varint32(codec, &context->user.uid);
 	codec_varint32(codec, &context->user.gid);
+	codec_bool(codec, &context->user.checked);
 	codec_count(codec, &context->user.group_count, MAX_GROUPS);
 	for (uint8_t i = 0; i < context->user.group_count; i++)
 		codec_varint32(codec, &context->user.groups[i]);
 
 	codec_handle(codec, &context->handle);
+	codec_bool(codec, &context->detached);
 	codec_count(codec, &context->ancestor_count, MAX_ANCESTORS);
 	for (uint8_t i = 0; i < context->ancestor_count; i++) {
 		codec_varint(codec, &context->ancestors[i].id);
@@ -120,6 +113,18 @@ static void codec_settings(struct codec *codec, struct settings *settings)
 	codec_varint32(codec, &settings->gid);
 	codec_i64(codec, &settings->atime_ns);
 	codec_i64(codec, &settings->mtime_ns);
+	codec_varint(codec, &settings->size);
+}
+
+void codec_lock(struct codec *codec, struct lock *lock)
+{
+	codec_u64(codec, &lock->owner);
+	codec_varint(codec, &lock->start);
+	codec_varint(codec, &lock->end);
+	codec_varint32(codec, &lock->pid);
+	codec_u8(codec, &lock->type);
+	codec_bool(codec, &lock->is_flock);
+	codec_require(codec, lock->type <= LOCK_EXCLUSIVE && lock->start <= lock->end);
 }
 
 void codec_request(struct codec *codec, struct request *request)
@@ -133,22 +138,40 @@ void codec_request(struct codec *codec, struct request *request)
 	codec_require(codec, (fields & KNOWN) && request->slot < MAX_WINDOW && request->sequence);
 	if (fields & SINCE)
 		codec_u64(codec, &request->since_us);
-	if (fields & (NAME | CURSOR))
+	if (fields & (NAME | INODE))
 		codec_name(codec, &request->name);
+	else if (!codec->encoding)
+		request->name = (struct bytes){"", 0};
 	if (fields & NAME)
 		codec_require(codec, request->name.size > 0);
-	if (fields & MODE)
-		codec_varint32(codec, &request->mode);
+	if ((fields & INODE) && request->name.size > 0)
+		codec_varint(codec, &request->via);
+	else
+		request->via = 0;
 	if (fields & FLAGS)
 		codec_u8(codec, &request->flags);
+	else
+		request->flags = 0;
+	if (fields & MODE) {
+		codec_varint32(codec, &request->mode);
+		codec_varint32(codec, &request->umask);
+	}
+	if (fields & SECOND_NAME)
+		codec_name(codec, &request->second);
+	if (fields & ATTRIBUTE)
+		codec_bytes(codec, &request->second, NAME_MAX_BYTES);
+	if (fields & OTHER)
+		codec_bytes(codec, &request->other, CONTEXT_MAX_BYTES);
 	if (fields & SETTINGS)
 		codec_settings(codec, &request->settings);
+	if (fields & LOCK)
+		codec_lock(codec, &request->lock);
 	if (fields & NUMBER)
 		codec_varint(codec, &request->number);
 	if (fields & KEY)
 		codec_key(codec, &request->key);
 	if (fields & VALUE)
-		codec_bytes(codec, &request->value, REPAIR_VALUE_BYTES);
+		codec_bytes(codec, &request->value, RECORD_MAX_BYTES);
 }
 
 void codec_reply(struct codec *codec, struct reply *reply)
@@ -157,12 +180,14 @@ void codec_reply(struct codec *codec, struct reply *reply)
 	codec_varint(codec, &reply->sequence);
 	codec_u8(codec, &reply->status);
 	codec_u8(codec, &reply->parts);
-	codec_require(codec, reply->slot < MAX_WINDOW && reply->parts < 2 * REPLY_LAST);
+	codec_require(codec, reply->slot < MAX_WINDOW && reply->parts < 2 * REPLY_LAYOUT);
 
 	if (reply->parts & REPLY_ATTRIBUTES)
 		codec_attributes(codec, &reply->attributes);
 	if (reply->parts & REPLY_HANDLE)
 		codec_handle(codec, &reply->handle);
+	if (reply->parts & REPLY_LAYOUT)
+		codec_layout(codec, &reply->layout);
 	if (reply->parts & REPLY_NUMBERS) {
 		codec_varint(codec, &reply->number);
 		codec_varint(codec, &reply->stamp);

@@ -3,46 +3,42 @@
 
 #include "common/wire/schema.h"
 
-#define MAX_GROUPS 32
 #define MAX_ANCESTORS 23
-#define CONTEXT_MAX_BYTES 768
-#define REQUEST_MAX_BYTES 576
-#define REPLY_DATA_BYTES 1376
+#define CONTEXT_MAX_BYTES 1024
+#define REQUEST_MAX_BYTES 4736
+#define REPLY_PAGE_BYTES 1376 /* of a listing: what keeps the reply within the MTU */
+#define REPLY_DATA_BYTES 4608
+#define XATTR_MAX_BYTES 4096 /* of a value, and of all names of one inode together */
 
 #define TIME_OMIT INT64_MIN
 #define TIME_NOW (INT64_MIN + 1)
 #define VALUE_OMIT UINT32_MAX
 
-struct user {
-	uint32_t uid;
-	uint32_t gid;
-	uint8_t group_count;
-	uint32_t groups[MAX_GROUPS];
-};
-
-enum permission {
-	MAY_SEARCH = 1,
-	MAY_WRITE = 2,
-	MAY_READ = 4,
-};
-
-/* What a server vouches for about a directory or an open file, to the holder of one key. */
+/* What a server vouches for about an inode, to the holder of one key. */
 struct handle {
 	uint64_t id;
-	uint64_t stamp; /* a directory's: orders it among its owner's invalidations */
+	/*
+	 * A directory's orders it among its owner's invalidations. An open file's is its open
+	 * flags, below a generation. Any other is 0.
+	 */
+	uint64_t stamp;
 	uint32_t mode;
 	uint32_t uid;
 	uint32_t gid;
+	struct acl acl, default_acl; /* a directory's */
 	uint64_t signature;
 };
 
-bool user_is_in_group(const struct user *user, uint32_t gid);
-bool user_may(const struct user *user, uint32_t mode, uint32_t uid, uint32_t gid, unsigned wanted);
+static inline struct access handle_access(const struct handle *handle)
+{
+	return (struct access){handle->mode, handle->uid, handle->gid, &handle->acl};
+}
 
 /* Who asks, and where. It holds for the requests that follow it in its envelope. */
 struct context {
 	struct user user;
 	struct handle handle;
+	bool detached; /* a request with no name means the inode, whatever has become of its path */
 	uint8_t ancestor_count;
 	struct ancestor {
 		uint64_t id;
@@ -54,24 +50,30 @@ enum opcode {
 	OP_CONTEXT = 0, /* not a request */
 
 	/* On a name in the context's directory, at the worker that holds the name */
-	OP_LOOKUP = 1,
 	OP_CREATE = 2,
 	OP_MKDIR = 3,
 	OP_DELETE = 4,
 	OP_RMDIR = 5,
+	OP_MKNOD = 8, /* number: a device's; value: a symlink's target */
+	OP_RENAME = 9,
+	OP_LINK = 10, /* gives the name to the inode of `other` */
+
+	/* On an inode: that of a name as above, or with no name that of the context's handle */
+	OP_GETATTR = 1,
 	OP_OPEN = 6,
 	OP_SETATTR = 7,
+	OP_GETXATTR = 11,
+	OP_SETXATTR = 12,
+	OP_LISTXATTR = 13, /* the data is names, each with a NUL */
 
 	/* On the context's directory, at its owner */
-	OP_ROOT = 16,
+	OP_REFRESH = 16, /* a new handle for an old one; with none, the root's */
 	OP_SEARCH = 17,
-	OP_STATDIR = 18,
-	OP_READDIR = 19,
-	OP_SETDIR = 20,
+	OP_READDIR = 19, /* starts after the name `second`; with none, at the hash `number` */
 
 	/* On the context's open file */
-	OP_FSTAT = 32,
-	OP_CLOSE = 33,
+	OP_PUBLISH = 33, /* what has been written to it, or that it is closed */
+	OP_LOCK = 34,
 
 	/* On the worker */
 	OP_SYNC = 48,
@@ -81,8 +83,19 @@ enum opcode {
 	OP_FREEZE = 52,
 	OP_SCAN = 53,
 	OP_REPAIR = 54,
+	OP_RENEW =
+		55, /* the lease of the session `number`; the reply's number is 1 if it had one */
+	OP_GARBAGE = 56, /* see enum garbage_flag */
 
 	OPCODES,
+};
+
+/* For requests on an inode and those that make one. */
+enum inode_request_flag {
+	/* GETATTR sends a symlink's target along. The others refuse one with STATUS_INSPECT. */
+	FOLLOW_SYMLINK = 64,
+	/* The reply has a handle, and any layout, for an inode that is not a directory too. */
+	WANT_HANDLE = 128,
 };
 
 enum open_flag {
@@ -90,11 +103,68 @@ enum open_flag {
 	OPEN_READ = MAY_READ,
 	OPEN_CREATE = 8,
 	OPEN_EXCLUSIVE = 16,
-	OPEN_TRUNCATE = 32,
+	OPEN_TRUNCATE =
+		32, /* checks the right and sets the times; the client does the truncating */
 };
 
-/* The page follows one that this handle has read, so the directory need not be aggregated again. */
+#define OPEN_FLAG_BITS 3 /* of an open file's stamp */
+
+enum rename_flag {
+	RENAME_KEEPS_TARGET = 1, /* RENAME_NOREPLACE */
+	RENAME_SWAPS = 2,	 /* RENAME_EXCHANGE */
+	RENAME_DIRECTORY = 4,	 /* a path ended in a slash */
+};
+
+enum xattr_flag {
+	XATTR_MUST_BE_NEW = 1, /* XATTR_CREATE */
+	XATTR_MUST_EXIST = 2,  /* XATTR_REPLACE */
+	XATTR_REMOVES = 4,
+};
+
+/* Any of these may be combined. The reply has the attributes. */
+enum publish_flag {
+	PUBLISH_WRITTEN = 1, /* data was written up to `number`: grow the size, and set the times */
+	PUBLISH_APPEND = 2,  /* instead grow it by `number`; the reply's number is the old size */
+	PUBLISH_CLOSE = 4,
+};
+
+/* The page follows an earlier one, so the directory need not be aggregated again. */
 #define READDIR_CONTINUES 1
+
+/*
+ * SYNC of a directory: only that it exists has to be safe. The reply's number is the inode's parent
+ * if it is a directory.
+ */
+#define SYNC_EXISTENCE 1
+
+/* LOCK only asks: the reply's data is a lock that is in the way, if there is one. */
+#define LOCK_TESTS 1
+
+/*
+ * GARBAGE is for the data node `number`. Its value and its reply's data are 64-bit inode ids: those
+ * whose chunks the node has freed, and those that it is to free next.
+ */
+enum garbage_flag {
+	GARBAGE_SUSPECTS =
+		1, /* the value is ids that it has chunks of: those that are dead become garbage */
+};
+
+#define GARBAGE_MAX_IDS 160
+
+enum lock_type {
+	LOCK_NONE,
+	LOCK_SHARED,
+	LOCK_EXCLUSIVE,
+};
+
+/* A lock that cannot be had gives EAGAIN; a client that wants to wait asks again. */
+struct lock {
+	uint64_t owner;	     /* within the session */
+	uint64_t start, end; /* both inclusive */
+	uint32_t pid;
+	uint8_t type;
+	bool is_flock; /* flock and fcntl locks never meet */
+};
 
 struct settings {
 	uint32_t mode; /* VALUE_OMIT leaves these three */
@@ -102,9 +172,12 @@ struct settings {
 	uint32_t gid;
 	int64_t atime_ns;
 	int64_t mtime_ns;
+	uint64_t size; /* or SIZE_OMIT; the client has cut the data already */
 };
 
-#define NO_SETTINGS ((struct settings){VALUE_OMIT, VALUE_OMIT, VALUE_OMIT, TIME_OMIT, TIME_OMIT})
+#define SIZE_OMIT UINT64_MAX
+#define NO_SETTINGS                                                                                \
+	((struct settings){VALUE_OMIT, VALUE_OMIT, VALUE_OMIT, TIME_OMIT, TIME_OMIT, SIZE_OMIT})
 
 struct request {
 	uint8_t opcode;
@@ -112,10 +185,15 @@ struct request {
 	uint64_t sequence; /* grows with each new request of the session */
 	uint64_t since_us; /* updates: the worker's clock as last heard before the first send */
 
-	struct bytes name; /* READDIR: the last name of the page before */
-	uint32_t mode;
+	struct bytes name;
+	uint64_t via;	     /* the name's inode, if its holder has said STATUS_REMOTE */
+	struct bytes second; /* RENAME: the new name; an extended attribute's name */
+	struct bytes other;  /* RENAME, LINK: an encoded context, whose user is ignored */
+	uint32_t mode;	     /* MKNOD: with the type */
+	uint32_t umask;	     /* unless the directory has a default ACL */
 	uint8_t flags;
 	struct settings settings;
+	struct lock lock;
 	uint64_t number;    /* SYNC, SWEEP: an id; REVOKE: a key's id; FREEZE: microseconds */
 	struct key key;	    /* SCAN: start after it; REPAIR */
 	struct bytes value; /* REPAIR: empty to delete */
@@ -123,7 +201,7 @@ struct request {
 
 /* Updates take effect once: the worker remembers their replies. */
 bool opcode_is_update(uint8_t opcode);
-bool opcode_has_name(uint8_t opcode);
+bool opcode_needs_name(uint8_t opcode);
 
 /* A reply's status is 0, a Linux errno, or one of these. */
 enum {
@@ -132,6 +210,12 @@ enum {
 	/* since_us is too old. Had the update run in the last `number` µs, the worker would know.
 	 */
 	STATUS_EXPIRED = 251,
+	/* The name's inode `number` is on another worker: send the request there, with `via`. */
+	STATUS_REMOTE = 252,
+	/* The name no longer refers to `via`: start again. */
+	STATUS_MOVED = 253,
+	/* The name is a directory or a symlink: ask GETATTR for its handle or target. */
+	STATUS_INSPECT = 254,
 };
 
 enum reply_part {
@@ -140,6 +224,7 @@ enum reply_part {
 	REPLY_NUMBERS = 4,
 	REPLY_DATA = 8,
 	REPLY_LAST = 16, /* of the pages of a listing or a scan; it adds no field */
+	REPLY_LAYOUT = 32,
 };
 
 struct reply {
@@ -149,6 +234,7 @@ struct reply {
 	uint8_t parts;
 	struct attributes attributes;
 	struct handle handle;
+	struct layout layout;
 	uint64_t number;
 	uint64_t stamp;
 	struct bytes data;
@@ -171,6 +257,7 @@ struct scanned {
 void codec_context(struct codec *codec, struct context *context);
 void codec_request(struct codec *codec, struct request *request);
 void codec_reply(struct codec *codec, struct reply *reply);
+void codec_lock(struct codec *codec, struct lock *lock);
 void codec_listed(struct codec *codec, struct listed *listed);
 void codec_scanned(struct codec *codec, struct scanned *scanned);
 

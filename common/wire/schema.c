@@ -16,13 +16,61 @@ void codec_attributes(struct codec *codec, struct attributes *attributes)
 	codec_i64(codec, &attributes->ctime_ns);
 }
 
-/* A later part of an inode, such as a data layout, is announced by a flag and follows these. */
+void codec_layout(struct codec *codec, struct layout *layout)
+{
+	codec_u8(codec, &layout->policy);
+	codec_u8(codec, &layout->chunk_shift);
+	codec_u8(codec, &layout->copies);
+	codec_u8(codec, &layout->parities);
+	codec_varint(codec, &layout->nodes);
+	codec_varint32(codec, &layout->generation);
+	codec_require(codec, layout->policy == LAYOUT_STRIPED && layout->nodes &&
+				     layout->chunk_shift == LAYOUT_CHUNK_SHIFT);
+}
+
+uint8_t layout_node(const struct layout *layout, uint64_t id, uint64_t chunk)
+{
+	uint64_t nodes = layout->nodes;
+
+	for (uint64_t skip = (id_shard(id) + chunk) % __builtin_popcountll(nodes); skip > 0; skip--)
+		nodes &= nodes - 1;
+	return __builtin_ctzll(nodes);
+}
+
+/* Further bits of the stored flags, each of which announces a part that most inodes lack. */
+enum inode_part {
+	PART_VERSION = 4,
+	PART_LAYOUT = 8,
+	PART_ACLS = 16,
+	PARTS_END = 32,
+};
+
 void codec_inode(struct codec *codec, struct inode *inode)
 {
+	uint32_t flags = 0;
+
+	if (codec->encoding) {
+		flags = inode->flags | (inode->version ? PART_VERSION : 0) |
+			(inode->layout.policy ? PART_LAYOUT : 0) |
+			(inode->acl.count || inode->default_acl.count ? PART_ACLS : 0);
+	} else {
+		inode->version = inode->acl.count = inode->default_acl.count = 0;
+		inode->layout = (struct layout){0};
+	}
+
 	codec_attributes(codec, &inode->attributes);
 	codec_varint(codec, &inode->parent);
-	codec_varint32(codec, &inode->flags);
-	codec_require(codec, (inode->flags & ~INODE_EXPLICIT_MTIME) == 0);
+	codec_varint32(codec, &flags);
+	codec_require(codec, flags < PARTS_END);
+	inode->flags = flags % PART_VERSION;
+	if (flags & PART_VERSION)
+		codec_varint(codec, &inode->version);
+	if (flags & PART_LAYOUT)
+		codec_layout(codec, &inode->layout);
+	if (flags & PART_ACLS) {
+		codec_acl(codec, &inode->acl);
+		codec_acl(codec, &inode->default_acl);
+	}
 }
 
 void codec_target(struct codec *codec, struct target *target)
@@ -52,7 +100,10 @@ void codec_key(struct codec *codec, struct key *key)
 	codec_u8(codec, &key->kind);
 	codec_u16(codec, &key->shard);
 	codec_varint(codec, &key->id);
-	codec_name(codec, &name);
+	if (key->kind == RECORD_EXTRA)
+		codec_bytes(codec, &name, NAME_MAX_BYTES);
+	else
+		codec_name(codec, &name);
 	codec_require(codec, key->kind < RECORD_KINDS && key->shard < SHARDS &&
 				     (key->kind != RECORD_INODE || name.size == 0));
 	key->name = name.data;
@@ -84,4 +135,42 @@ struct key entry_key(uint64_t directory, struct bytes name)
 struct key inode_key(uint64_t id)
 {
 	return (struct key){id, 0, "", id_shard(id), RECORD_INODE, 0};
+}
+
+struct key extra_key(uint64_t id, struct bytes name)
+{
+	struct key key = entry_key(id, name);
+
+	key.kind = RECORD_EXTRA;
+	return key;
+}
+
+struct key symlink_key(uint64_t id)
+{
+	static const char name = EXTRA_SYMLINK;
+
+	return extra_key(id, (struct bytes){&name, 1});
+}
+
+struct key link_key(struct extra_name *storage, uint64_t id, uint64_t parent, uint64_t hash)
+{
+	struct codec codec = encoder(storage->bytes, sizeof(storage->bytes));
+
+	codec_u8(&codec, &(uint8_t){EXTRA_LINK});
+	codec_u64(&codec, &parent);
+	codec_u64(&codec, &hash);
+	return extra_key(id, codec_done(&codec));
+}
+
+struct key garbage_key(struct extra_name *storage, uint8_t node, uint64_t id)
+{
+	struct codec codec = encoder(storage->bytes, sizeof(storage->bytes));
+
+	codec_u8(&codec, &(uint8_t){EXTRA_GARBAGE});
+	codec_u64(&codec, &id);
+
+	struct key key = extra_key(garbage_owner(node), codec_done(&codec));
+
+	key.shard = id_shard(id);
+	return key;
 }

@@ -1,7 +1,7 @@
 /* The namespace's ids, keys and values. */
 #pragma once
 
-#include "common/wire/codec.h"
+#include "common/wire/access.h"
 #include "common/wire/record.h"
 
 /*
@@ -17,8 +17,13 @@ static inline uint16_t id_shard(uint64_t id)
 }
 
 /* The S_IFMT bits of a mode, as a byte. */
+#define TYPE_FIFO 001
+#define TYPE_CHARACTER_DEVICE 002
 #define TYPE_DIRECTORY 004
+#define TYPE_BLOCK_DEVICE 006
 #define TYPE_FILE 010
+#define TYPE_SYMLINK 012
+#define TYPE_SOCKET 014
 #define MODE_PERMISSIONS 07777
 
 static inline uint8_t mode_type(uint32_t mode)
@@ -28,7 +33,7 @@ static inline uint8_t mode_type(uint32_t mode)
 
 struct attributes {
 	uint64_t id;
-	uint64_t size; /* of a directory: its number of entries */
+	uint64_t size; /* of a directory: its number of entries; of a device: its number */
 	int64_t atime_ns;
 	int64_t mtime_ns;
 	int64_t ctime_ns;
@@ -38,14 +43,57 @@ struct attributes {
 	uint32_t gid;
 };
 
-/* The mtime was set by hand, so the next update replaces it even with an earlier time. */
-#define INODE_EXPLICIT_MTIME 1
+#define INODE_MAX_BYTES 512 /* encoded */
+#define MAX_LINKS 65000
+#define MAX_FILE_BYTES ((uint64_t)1 << 60)
+#define SYMLINK_MAX_BYTES 4095
+
+enum layout_policy {
+	LAYOUT_NONE,	/* the file has never been opened, and is all holes */
+	LAYOUT_STRIPED, /* chunks go round the nodes, starting at one that the id picks */
+};
+
+/* Where a file's data lies. It is fixed when the file is first opened. */
+struct layout {
+	uint8_t policy;
+	uint8_t chunk_shift; /* a chunk has 2^this bytes */
+	uint8_t copies;	     /* 1; with `parities` (0), room for replication and erasure codes */
+	uint8_t parities;
+	uint64_t nodes; /* bit N stands for [dataN] */
+	uint32_t generation;
+};
+
+#define LAYOUT_CHUNK_SHIFT 22
+
+/* The number of the data node that holds a chunk. The layout must have nodes. */
+uint8_t layout_node(const struct layout *layout, uint64_t id, uint64_t chunk);
+
+enum inode_flag {
+	/* The mtime was set by hand, so the next update replaces it even with an earlier time. */
+	INODE_EXPLICIT_MTIME = 1,
+	INODE_HAS_EXTRAS = 2, /* or has had */
+};
 
 struct inode {
 	struct attributes attributes;
 	uint64_t parent; /* of a directory; the root's is the root */
 	uint32_t flags;
+	uint64_t version; /* how often a transaction has changed its names */
+	struct layout layout;
+	struct acl acl, default_acl;
 };
+
+static inline struct access inode_access(const struct inode *inode)
+{
+	const struct attributes *attributes = &inode->attributes;
+
+	return (struct access){attributes->mode, attributes->uid, attributes->gid, &inode->acl};
+}
+
+static inline bool inode_is(const struct inode *inode, uint8_t type)
+{
+	return mode_type(inode->attributes.mode) == type;
+}
 
 /* The value of a reference, and of an entry. */
 struct target {
@@ -54,6 +102,7 @@ struct target {
 };
 
 void codec_attributes(struct codec *codec, struct attributes *attributes);
+void codec_layout(struct codec *codec, struct layout *layout);
 void codec_inode(struct codec *codec, struct inode *inode);
 void codec_target(struct codec *codec, struct target *target);
 
@@ -80,3 +129,31 @@ static inline struct bytes key_name(const struct key *key)
 struct key reference_key(uint64_t parent, struct bytes name);
 struct key entry_key(uint64_t directory, struct bytes name);
 struct key inode_key(uint64_t id);
+
+/*
+ * An extra record is an extended attribute under its own name, or one of the following, whose name
+ * starts with one of these bytes.
+ */
+enum extra_kind {
+	EXTRA_SYMLINK = 1, /* the value is its target */
+	EXTRA_LINK = 2,	   /* a reference in another shard names the inode; the value is the name */
+	EXTRA_GARBAGE =
+		3, /* under garbage_owner(): a data node has chunks of a dead inode to free */
+};
+
+struct extra_name {
+	char bytes[1 + 2 * sizeof(uint64_t)];
+};
+
+struct key extra_key(uint64_t id, struct bytes name);
+struct key symlink_key(uint64_t id);
+
+/* These write the key's name to *storage: the kind, then little-endian numbers. */
+struct key link_key(struct extra_name *storage, uint64_t id, uint64_t parent, uint64_t hash);
+struct key garbage_key(struct extra_name *storage, uint8_t node, uint64_t id);
+
+/* Ids from 2 up to SHARDS belong to no inode. */
+static inline uint64_t garbage_owner(uint8_t node)
+{
+	return 2 + node;
+}

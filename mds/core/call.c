@@ -11,7 +11,7 @@ struct calls {
 
 static uint64_t identity(const struct call *call)
 {
-	return (call->caller.session ^ call->caller.key.claims.id) + call->request.sequence;
+	return caller_id(&call->caller) + call->request.sequence;
 }
 
 void call_drop(struct worker *worker, struct call *call)
@@ -90,6 +90,11 @@ void calls_run_ready(struct worker *worker, void (*serve)(struct worker *, struc
 		if (!call->queue)
 			call_drop(worker, call);
 	}
+}
+
+bool calls_are_ready(const struct worker *worker)
+{
+	return !TAILQ_EMPTY(&worker->calls->ready);
 }
 
 size_t calls_waiting(const struct worker *worker)

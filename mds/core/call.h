@@ -24,6 +24,8 @@ enum wait_reason {
 	WAIT_REVEAL, /* for hidden updates to be marked or applied */
 	WAIT_ROUND,  /* for a round on its directory to complete, to read it */
 	WAIT_FENCE,  /* for an invalidation to end, to get a handle */
+	WAIT_LOCK,   /* for a transaction to release its name or inode */
+	WAIT_VOTES,  /* of its own transaction */
 	WAIT_SYNC,
 };
 
@@ -32,6 +34,12 @@ struct caller {
 	uint64_t session;
 	struct client_key key;
 };
+
+/* One connection, told apart from those under other keys. */
+static inline uint64_t caller_id(const struct caller *caller)
+{
+	return caller->session ^ caller->key.claims.id;
+}
 
 /* What the switch said about the call's directory. With no query, the epoch is 0. */
 struct verdict {
@@ -57,8 +65,12 @@ struct call {
 	struct progress {
 		enum wait_reason waited_for;
 		bool fences;	  /* it invalidates its own handle, which was valid before */
-		uint64_t barrier; /* the event before which it needs all updates revealed */
-		uint64_t insert;  /* the ticket of the insert that carries its reply */
+		uint64_t version; /* of the directory that it fences */
+		uint64_t transaction;
+		uint32_t attempts; /* at a transaction */
+		uint32_t nlink;	   /* of the inode, as the barrier was raised */
+		uint64_t barrier;  /* the event before which it needs all updates revealed */
+		uint64_t insert;   /* the ticket of the insert that carries its reply */
 	} progress;
 };
 
@@ -79,4 +91,5 @@ bool call_is_waiting(struct worker *worker, const struct call *call);
 /* Runs the ready calls. Do so before the state that woke them can change. */
 void calls_run_ready(struct worker *worker, void (*serve)(struct worker *, struct call *));
 
+bool calls_are_ready(const struct worker *worker);
 size_t calls_waiting(const struct worker *worker);

@@ -10,6 +10,7 @@
 	X(changes_applied) /* as an owner */                                                       \
 	X(aggregations)	   /* rounds completed on one directory */                                 \
 	X(rounds_aborted)  /* because a worker was silent or restarted */                          \
+	X(transactions)	   /* committed: renames, links, and removals across workers */            \
 	X(stale_handles)   /* requests sent back for a fresh handle */                             \
 	X(duplicates)	   /* resent or replayed requests, which ran no second time */             \
 	X(shed)		   /* waiting requests dropped for lack of room; clients resend them */    \

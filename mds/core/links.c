@@ -5,12 +5,14 @@ struct link {
 	uint64_t incarnation;
 	enum link_state state;
 	bool responsive;
+	bool introduced;
 	bool met;
 	struct wait_queue meeting;
 };
 
 struct links {
 	uint16_t responsive_count;
+	uint16_t introduced_count;
 	uint16_t met_count;
 	struct link peers[];
 };
@@ -33,9 +35,20 @@ uint64_t link_incarnation(const struct worker *worker, uint16_t peer)
 
 void link_set(struct worker *worker, uint16_t peer, uint64_t incarnation, enum link_state state)
 {
-	worker->links->peers[peer].incarnation = incarnation;
-	worker->links->peers[peer].state = state;
+	struct link *link = &worker->links->peers[peer];
+
+	link->incarnation = incarnation;
+	link->state = state;
 	set_responsive(worker->links, peer, state == LINK_UP);
+	if (state == LINK_UP && !link->introduced) {
+		link->introduced = true;
+		worker->links->introduced_count++;
+	}
+}
+
+bool links_all_introduced(const struct worker *worker)
+{
+	return worker->links->introduced_count == worker->placement.worker_count;
 }
 
 void link_send(struct worker *worker, uint16_t peer, struct peer_message *message)

@@ -29,6 +29,9 @@ void link_suspect(struct worker *worker, uint16_t peer);
 bool link_is_responsive(const struct worker *worker, uint16_t peer);
 bool links_all_responsive(const struct worker *worker);
 
+/* Whether every link has been up since this start, so that any stream may be appended to. */
+bool links_all_introduced(const struct worker *worker);
+
 /*
  * A peer has been met once it knows of this start, and has applied all that was logged for it
  * before. Until then its directories are not served here. A peer stays met while it is down.

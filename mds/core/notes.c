@@ -12,9 +12,11 @@ static const uint8_t numbers_in[NOTE_TYPES] = {
 	[NOTE_APPLIED] = 4,	/* peer, previous, applied, durable; the changes not yet durable */
 	[NOTE_REPLY] = 4,	/* session, its floor, when last used, shard; the reply */
 	[NOTE_FORGOTTEN] = 2,	/* session, when last used */
-	[NOTE_OPEN] = 3,	/* inode, generation, count */
+	[NOTE_OPEN] = 4,	/* inode, holder, generation, count */
 	[NOTE_DOOMED] = 2,	/* directory, whether entries are left */
 	[NOTE_REVOKED] = 1,	/* key id */
+	[NOTE_FILE_LOCK] = 2,	/* inode, holder; the lock */
+	[NOTE_LEG] = 6, /* coordinator, transaction (0: released), leg, kind, id, name hash */
 };
 
 static void codec_numbers(struct codec *codec, uint8_t type, struct note *note)

@@ -15,6 +15,8 @@ enum note_type {
 	NOTE_OPEN = 9,
 	NOTE_DOOMED = 10,
 	NOTE_REVOKED = 11,
+	NOTE_FILE_LOCK = 12,
+	NOTE_LEG = 13,
 	NOTE_TYPES,
 };
 

@@ -108,7 +108,10 @@ static void open_reply(const struct worker *worker, struct datagram *datagram,
 				    .clock_us = answer->clock_us};
 
 	datagram_open(datagram, &envelope);
-	codec_raw(&datagram->codec, (void *)answer->reply.data, answer->reply.size);
+	if (!datagram_add(datagram, answer->reply)) {
+		datagram_enlarge(datagram);
+		datagram_add(datagram, answer->reply);
+	}
 }
 
 static void open_peer(const struct worker *worker, struct datagram *datagram, uint16_t to,
@@ -145,6 +148,8 @@ void outbox_reply(struct worker *worker, const struct answer_to_client *answer)
 	keep_open(parcel, at, caller->session, caller->key.bytes);
 	datagram_init(&parcel->datagram, NULL);
 	open_reply(worker, &parcel->datagram, answer);
+	if (codec_done(&parcel->datagram.codec).size + ENVELOPE_TAG_BYTES > DATAGRAM_MAX_BYTES)
+		close_parcel(parcel);
 }
 
 void outbox_refuse(struct worker *worker, struct address to, const struct envelope *refused)

@@ -45,7 +45,7 @@ int inode_get(struct worker *worker, uint64_t id, struct inode *inode)
 
 void inode_put(struct worker *worker, struct inode *inode)
 {
-	uint8_t value[RECORD_MAX_BYTES];
+	uint8_t value[INODE_MAX_BYTES];
 	struct codec codec = encoder(value, sizeof(value));
 	struct key key = inode_key(inode->attributes.id);
 

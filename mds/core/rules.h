@@ -24,6 +24,13 @@
 	X(11, HOLDER_ASKS)                                                                         \
 	X(11, RESTART_VOIDS_ROUND)                                                                 \
 	X(12, ONE_ORDER)                                                                           \
+	X(13, TOUCH_AT_PREPARE)                                                                    \
+	X(13, ANSWER_AFTER_DECISION)                                                               \
+	X(13, PREPARE_MEETS_HOLD)                                                                  \
+	X(13, CHECK_REMOTE_NAME)                                                                   \
+	X(13, TREE_LOCK)                                                                           \
+	X(13, SYNC_VOTES)                                                                          \
+	X(13, SYNC_DECISION)                                                                       \
 	X(14, CHECK_ANCESTORS)                                                                     \
 	X(14, INVALIDATION_FLOOR)                                                                  \
 	X(14, REVEAL_BEFORE_INVALIDATION)                                                          \

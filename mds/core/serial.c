@@ -36,6 +36,11 @@ uint64_t serial_last_event(const struct worker *worker)
 	return worker->serials->last[EVENTS];
 }
 
+uint64_t serial_last_directory(const struct worker *worker)
+{
+	return worker->serials->last[DIRECTORIES] << SHARD_BITS | (SHARDS - 1);
+}
+
 uint32_t serial_next_remove(struct worker *worker)
 {
 	uint32_t sequence = take(worker, REMOVES);

@@ -9,6 +9,9 @@ extern const struct module serial_module;
 uint64_t serial_next_event(struct worker *worker);
 uint64_t serial_last_event(const struct worker *worker);
 
+/* Of the ids given to directories so far, the highest is at most this. */
+uint64_t serial_last_directory(const struct worker *worker);
+
 uint32_t serial_next_remove(struct worker *worker);
 
 /* A new inode's id, or 0 if the worker has used them all. */

@@ -47,7 +47,12 @@ struct worker {
 	struct changelogs *changelogs;
 	struct aggregator *aggregator;
 	struct inboxes *inboxes;
+	struct pins *pins;
+	struct garbage *garbage;
 	struct opens *opens;
+	struct file_locks *file_locks;
+	struct lockset *lockset;
+	struct coordinator *coordinator;
 	struct orphans *orphans;
 	struct greeter *greeter;
 	struct syncer *syncer;
@@ -60,6 +65,12 @@ struct worker {
 	     peer##_index < (worker)->placement.worker_count &&                                    \
 	     ((peer) = (worker)->placement.workers[peer##_index], true);                           \
 	     peer##_index++)
+
+/* False while the journal is being replayed. */
+static inline bool worker_has_started(const struct worker *worker)
+{
+	return worker->incarnation != 0;
+}
 
 static inline uint16_t owner_of(const struct worker *worker, uint64_t id)
 {

@@ -3,12 +3,13 @@
 
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
+#include "mds/files/lifetime.h"
 #include "mds/ops/handlers.h"
 #include "mds/protocol/aggregate.h"
-#include "mds/protocol/opens.h"
-#include "mds/protocol/orphans.h"
 #include "mds/protocol/stream.h"
-#include "mds/protocol/sync.h"
+#include "mds/recovery/orphans.h"
+#include "mds/recovery/sync.h"
+#include "mds/transaction/lockset.h"
 
 #define MAX_REVOKED_KEYS 65536
 #define MAX_FREEZE_US (60 * US_PER_S)
@@ -94,7 +95,8 @@ int op_freeze(struct worker *worker, struct call *call, struct reply *reply)
 	worker_after(worker, &admin->freeze, min_u64(call->request.number, MAX_FREEZE_US), thaw);
 	reply->parts = REPLY_NUMBERS;
 	reply->number = admin->freeze_event;
-	reply->stamp = streams_are_applied(worker) && orphans_are_purged(worker);
+	reply->stamp =
+		streams_are_applied(worker) && orphans_are_purged(worker) && !lockset_first(worker);
 	return 0;
 }
 
@@ -108,11 +110,13 @@ static bool add_to_page(void *context, const struct key *key, struct bytes value
 {
 	struct page *page = context;
 	struct scanned scanned = {
-		*key, value, key->kind == RECORD_INODE && opens_contain(page->worker, key->id)};
+		*key, value, key->kind == RECORD_INODE && inode_is_pinned(page->worker, key->id)};
 	struct codec attempt = page->codec;
 
 	codec_scanned(&attempt, &scanned);
-	page->full = attempt.failed;
+	/* Only a page of one record may outgrow the MTU. */
+	page->full = attempt.failed || (page->codec.at > attempt.start &&
+					codec_done(&attempt).size > REPLY_PAGE_BYTES);
 	if (!page->full)
 		page->codec = attempt;
 	return !page->full;
@@ -121,7 +125,7 @@ static bool add_to_page(void *context, const struct key *key, struct bytes value
 /* A page runs on from the key's shard through the worker's later ones. */
 int op_scan(struct worker *worker, struct call *call, struct reply *reply)
 {
-	struct page page = {.worker = worker, .codec = reply_data_encoder(reply)};
+	struct page page = {.worker = worker, .codec = reply_data_encoder(reply, REPLY_DATA_BYTES)};
 
 	for (struct key after = call->request.key; after.shard < SHARDS && !page.full;
 	     after = (struct key){.name = "", .shard = after.shard + 1, .kind = after.kind})

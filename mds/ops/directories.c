@@ -1,37 +1,15 @@
-/* Operations on a directory, at its owner. */
+/* Operations that only a directory has, at its owner. */
 #include "mds/core/records.h"
-#include "mds/ops/handlers.h"
 #include "mds/ops/permission.h"
+#include "mds/ops/subject.h"
 #include "mds/protocol/aggregate.h"
-#include "mds/protocol/invalidation.h"
 
-int reply_with_handle(struct worker *worker, struct call *call, const struct inode *directory,
-		      struct reply *reply)
+int op_refresh(struct worker *worker, struct call *call, struct reply *reply)
 {
-	if (aggregate_allow_handle(worker, call, directory->attributes.id))
-		return CALL_WAITS;
-	reply->parts |= REPLY_HANDLE;
-	reply->handle =
-		handle_issue(worker, call, &directory->attributes, invalidation_stamp(worker));
-	return 0;
-}
+	struct inode inode;
+	int result = find_by_id(worker, call, call->context.handle.id ?: ROOT_ID, &inode);
 
-static int find(struct worker *worker, const struct call *call, struct inode *inode,
-		struct reply *reply)
-{
-	int result = inode_get(worker, call->context.handle.id, inode);
-
-	return result == -ENOENT ? handle_refuse(reply, call->context.handle.id, UINT64_MAX)
-				 : result;
-}
-
-int op_root(struct worker *worker, struct call *call, struct reply *reply)
-{
-	struct inode root;
-
-	if (inode_get(worker, ROOT_ID, &root))
-		return -EIO;
-	return reply_with_handle(worker, call, &root, reply);
+	return result ? result : reply_with_directory_handle(worker, call, &inode, reply);
 }
 
 /* Confirms a path that the client is about to leave behind, as at "..". */
@@ -39,16 +17,6 @@ int op_search(struct worker *worker, struct call *call, struct reply *reply)
 {
 	(void)worker, (void)reply;
 	return permit_in_directory(&call->context, MAY_SEARCH);
-}
-
-int op_statdir(struct worker *worker, struct call *call, struct reply *reply)
-{
-	struct inode inode;
-	int result = find(worker, call, &inode, reply);
-
-	if (!result)
-		result = aggregate_for_read(worker, call, inode.attributes.id);
-	return result ? result : reply_with_attributes(reply, &inode);
 }
 
 struct page {
@@ -71,49 +39,32 @@ static bool add_to_page(void *context, const struct key *key, struct bytes value
 	return !page->full;
 }
 
+/* The first page also has the attributes, and as its number the directory's parent. */
 int op_readdir(struct worker *worker, struct call *call, struct reply *reply)
 {
-	uint64_t id = call->context.handle.id;
-	struct key after = entry_key(id, call->request.name);
+	const struct request *request = &call->request;
+	struct key after = entry_key(call->context.handle.id, request->second);
+	bool continues = request->flags & READDIR_CONTINUES;
 	struct inode inode;
-	int result = find(worker, call, &inode, reply);
+	int result = find_inode(worker, call, &inode, reply);
 
 	if (!result)
-		result = permit_in_directory(&call->context, MAY_READ);
-	if (!result && !(call->request.flags & READDIR_CONTINUES))
-		result = aggregate_for_read(worker, call, id);
+		result = permit_inode(&call->context.user, &inode, MAY_READ);
+	if (!result && !(continues && aggregate_has_caught_up(worker)))
+		result = aggregate_for_read(worker, call, after.id);
 	if (result)
 		return result;
 
-	struct page page = {.codec = reply_data_encoder(reply)};
+	struct page page = {
+		.codec = reply_data_encoder(reply, REPLY_PAGE_BYTES - (continues ? 0 : 96))};
 
-	if (store_scan(worker->store, &after, id, add_to_page, &page) || page.damaged)
+	after.hash = after.name_size ? after.hash : request->number;
+	if (store_scan(worker->store, &after, after.id, add_to_page, &page) || page.damaged)
 		return -EIO;
 	reply->data = codec_done(&page.codec);
-	reply->parts |= page.full ? 0 : REPLY_LAST;
+	reply->parts |=
+		(page.full ? 0 : REPLY_LAST) | (continues ? 0 : REPLY_ATTRIBUTES | REPLY_NUMBERS);
+	reply->attributes = inode.attributes;
+	reply->number = inode.parent;
 	return 0;
-}
-
-int op_setdir(struct worker *worker, struct call *call, struct reply *reply)
-{
-	const struct settings *settings = &call->request.settings;
-	struct inode inode;
-	int result = find(worker, call, &inode, reply);
-
-	if (!result)
-		result = apply_settings(&inode, &call->context.user, settings, worker->now_ns);
-	if (result)
-		return result;
-
-	if (settings_change_access(settings)) {
-		call->progress.fences = true;
-		result = aggregate_fence(worker, call, inode.attributes.id);
-	} else if (RULE(EXPLICIT_TIME_WAITS)) {
-		/* Or an earlier update would land after it, and replace the time. */
-		result = aggregate_for_read(worker, call, inode.attributes.id);
-	}
-	if (result)
-		return result;
-	inode_put(worker, &inode);
-	return reply_with_attributes(reply, &inode);
 }

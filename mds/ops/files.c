@@ -1,43 +1,137 @@
-/* Operations on an inode by its id. */
+/* Operations on open files and on their data, and fsync. */
 #include "mds/core/records.h"
-#include "mds/ops/handlers.h"
-#include "mds/protocol/changelog.h"
-#include "mds/protocol/opens.h"
-#include "mds/protocol/sync.h"
+#include "mds/files/file_locks.h"
+#include "mds/files/garbage.h"
+#include "mds/files/opens.h"
+#include "mds/ops/permission.h"
+#include "mds/ops/subject.h"
+#include "mds/recovery/sync.h"
 
-/* An inode with no name gives its unlink away, which may still be hidden. */
-static int find(struct worker *worker, struct call *call, uint64_t id, struct inode *inode)
+static uint64_t generation_of(const struct call *call)
 {
-	int result = inode_get(worker, id, inode);
-
-	if ((result == -ENOENT || (!result && inode->attributes.nlink == 0)) &&
-	    changelog_await_all(worker, call))
-		return CALL_WAITS;
-	return result == -ENOENT ? -ESTALE : result;
+	return call->context.handle.stamp >> OPEN_FLAG_BITS;
 }
 
-int op_fstat(struct worker *worker, struct call *call, struct reply *reply)
+static int note_write_to(struct worker *worker, const struct call *call, struct inode *inode,
+			 struct reply *reply)
 {
-	struct inode inode;
-	int result = find(worker, call, call->context.handle.id, &inode);
+	uint64_t start = call->request.flags & PUBLISH_APPEND ? inode->attributes.size : 0;
 
-	opens_renew(worker, call->context.handle.id);
-	return result ? result : reply_with_attributes(reply, &inode);
-}
+	if (!(call->context.handle.stamp & OPEN_WRITE))
+		return -EBADF;
+	if (start > MAX_FILE_BYTES || call->request.number > MAX_FILE_BYTES - start)
+		return -EFBIG;
 
-int op_close(struct worker *worker, struct call *call, struct reply *reply)
-{
-	(void)reply;
-	opens_remove(worker, call->context.handle.id, call->context.handle.stamp);
+	reply->parts |= REPLY_NUMBERS;
+	reply->number = inode->attributes.size;
+	inode->attributes.size = max_u64(inode->attributes.size, start + call->request.number);
+	note_content_changed(&inode->attributes, &call->context.user, worker->now_ns);
+	inode_put(worker, inode);
 	return 0;
 }
 
-/* With an id, it also confirms that no power loss has taken that inode. */
+int op_publish(struct worker *worker, struct call *call, struct reply *reply)
+{
+	uint8_t flags = call->request.flags;
+	struct inode inode;
+	int result = 0;
+
+	if (flags & (PUBLISH_WRITTEN | PUBLISH_APPEND)) {
+		result = find_inode(worker, call, &inode, reply);
+		if (!result)
+			result = note_write_to(worker, call, &inode, reply);
+		if (!result)
+			reply_with_inode(worker, call, &inode, reply);
+	}
+	if (result != CALL_WAITS && (flags & PUBLISH_CLOSE))
+		opens_remove(worker, call->context.handle.id, caller_id(&call->caller),
+			     generation_of(call));
+	return result;
+}
+
+int op_lock(struct worker *worker, struct call *call, struct reply *reply)
+{
+	uint64_t id = call->context.handle.id, holder = caller_id(&call->caller);
+	const struct lock *wanted = &call->request.lock;
+
+	if (!opens_contain(worker, id, holder, generation_of(call)))
+		return wanted->type == LOCK_NONE ? 0 : -ESTALE;
+	if (!(call->request.flags & LOCK_TESTS))
+		return file_locks_set(worker, id, holder, *wanted);
+
+	const struct lock *conflict = file_locks_conflict(worker, id, holder, wanted);
+
+	if (conflict) {
+		struct codec codec = reply_data_encoder(reply, REPLY_DATA_BYTES);
+		struct lock copy = *conflict;
+
+		copy.owner = 0;
+		codec_lock(&codec, &copy);
+		reply->data = codec_done(&codec);
+	}
+	return 0;
+}
+
+int op_renew(struct worker *worker, struct call *call, struct reply *reply)
+{
+	struct caller holder = {.session = call->request.number, .key = call->caller.key};
+
+	reply->parts = REPLY_NUMBERS;
+	reply->number = opens_renew(worker, caller_id(&holder));
+	return 0;
+}
+
+/*
+ * With an id, it also confirms that no power loss has taken that inode. The reply's stamp is 1 if
+ * the inode may have left the directory that it was made in.
+ */
 int op_sync(struct worker *worker, struct call *call, struct reply *reply)
 {
+	uint64_t id = call->request.number;
 	struct inode inode;
-	int result = call->request.number ? find(worker, call, call->request.number, &inode) : 0;
 
-	(void)reply;
-	return result ? result : sync_await(worker, call);
+	if (!id)
+		return sync_await(worker, call);
+
+	int result = find_by_id(worker, call, id, &inode);
+
+	if (result)
+		return result == -ENOENT ? -ESTALE : result;
+	reply->parts = REPLY_NUMBERS;
+	reply->number = inode.parent;
+	reply->stamp = inode.version > 0 || inode.attributes.nlink == 0;
+	if ((call->request.flags & SYNC_EXISTENCE) && sync_covers_directory(worker, id))
+		return 0;
+	return sync_await(worker, call);
+}
+
+/* It is idempotent, so it needs no remembered reply. */
+int op_garbage(struct worker *worker, struct call *call, struct reply *reply)
+{
+	const struct request *request = &call->request;
+	struct codec ids = decoder(request->value);
+	int result = request->value.size ? sync_await_room(worker, call, STORE_FINISH_WORK) : 0;
+
+	if (result)
+		return result;
+	if (request->number >= MAX_HOSTS || request->value.size % sizeof(uint64_t))
+		return -EINVAL;
+
+	while (codec_left(&ids) > 0) {
+		struct inode inode;
+		uint64_t id;
+
+		codec_u64(&ids, &id);
+		if (owner_of(worker, id) != worker->number)
+			continue;
+		if (!(request->flags & GARBAGE_SUSPECTS))
+			garbage_remove(worker, request->number, id);
+		else if (inode_get(worker, id, &inode) == -ENOENT)
+			garbage_add(worker, request->number, id);
+	}
+
+	ids = reply_data_encoder(reply, REPLY_DATA_BYTES);
+	result = garbage_list(worker, request->number, &ids);
+	reply->data = codec_done(&ids);
+	return result;
 }

@@ -10,17 +10,22 @@
 typedef int handler_fn(struct worker *worker, struct call *call, struct reply *reply);
 
 /* names.c */
-handler_fn op_lookup, op_create, op_mkdir, op_delete, op_rmdir, op_open, op_setattr;
+handler_fn op_create, op_mkdir, op_mknod, op_delete, op_rmdir, op_open;
+
+/* rename.c */
+handler_fn op_rename, op_link;
+
+/* inodes.c */
+handler_fn op_getattr, op_setattr;
+
+/* xattrs.c */
+handler_fn op_getxattr, op_setxattr, op_listxattr;
 
 /* directories.c */
-handler_fn op_root, op_search, op_statdir, op_readdir, op_setdir;
-
-/* Adds a handle for the directory to the reply, or waits. */
-int reply_with_handle(struct worker *worker, struct call *call, const struct inode *directory,
-		      struct reply *reply);
+handler_fn op_refresh, op_search, op_readdir;
 
 /* files.c */
-handler_fn op_fstat, op_close, op_sync;
+handler_fn op_publish, op_lock, op_renew, op_sync, op_garbage;
 
 /* status.c */
 handler_fn op_status;
@@ -28,15 +33,8 @@ handler_fn op_status;
 /* admin.c */
 handler_fn op_revoke, op_sweep, op_freeze, op_scan, op_repair;
 
-static inline int reply_with_attributes(struct reply *reply, const struct inode *inode)
-{
-	reply->parts |= REPLY_ATTRIBUTES;
-	reply->attributes = inode->attributes;
-	return 0;
-}
-
-static inline struct codec reply_data_encoder(struct reply *reply)
+static inline struct codec reply_data_encoder(struct reply *reply, size_t size)
 {
 	reply->parts |= REPLY_DATA;
-	return encoder((void *)reply->data.data, REPLY_DATA_BYTES);
+	return encoder((void *)reply->data.data, size);
 }

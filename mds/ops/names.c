@@ -1,72 +1,68 @@
-/* Operations on a name, at the worker that holds its reference and its inode. */
+/* Operations that make or remove a name, at the worker that holds it. */
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
-#include "mds/ops/handlers.h"
+#include "mds/files/lifetime.h"
+#include "mds/files/opens.h"
 #include "mds/ops/permission.h"
+#include "mds/ops/subject.h"
 #include "mds/protocol/aggregate.h"
 #include "mds/protocol/changelog.h"
 #include "mds/protocol/invalidation.h"
-#include "mds/protocol/opens.h"
+#include "mds/transaction/coordinator.h"
 
-static bool is_directory(const struct inode *inode)
+/* The name is known to be free. Fills in the inode, which add_name() then stores. */
+static int prepare_name(struct worker *worker, struct call *call, uint8_t type, struct inode *inode)
 {
-	return mode_type(inode->attributes.mode) == TYPE_DIRECTORY;
-}
-
-static struct target target_of(const struct inode *inode)
-{
-	return (struct target){inode->attributes.id, mode_type(inode->attributes.mode)};
-}
-
-static int find(struct worker *worker, const struct call *call, struct inode *inode)
-{
-	struct target target;
-	int result = permit_in_directory(&call->context, MAY_SEARCH);
-
-	if (!result)
-		result = target_get(worker, &call->key, &target);
-	if (!result && inode_get(worker, target.id, inode))
-		result = -EIO;
-	return result;
-}
-
-/* The name is known to be free. */
-static int add_name(struct worker *worker, struct call *call, uint8_t type, struct inode *inode)
-{
-	int result = permit_in_directory(&call->context, MAY_WRITE);
+	int result = permit_in_directory(&call->context, MAY_WRITE | MAY_SEARCH);
 
 	if (!result)
 		result = changelog_admit(worker, call);
 	if (result)
 		return result;
-
-	*inode = (struct inode){.attributes = new_attributes(&call->context, type,
-							     call->request.mode, worker->now_ns),
-				.parent = type == TYPE_DIRECTORY ? call->key.id : 0};
+	inode_init(inode, &call->context, type, &call->request, worker->now_ns);
 	inode->attributes.id = serial_next_id(worker, type, call->key.shard);
-	if (!inode->attributes.id)
-		return -ENOSPC;
+	return inode->attributes.id ? 0 : -ENOSPC;
+}
 
+static void add_name(struct worker *worker, const struct call *call, struct inode *inode)
+{
 	inode_add(worker, inode);
 	target_put(worker, &call->key, target_of(inode));
 	changelog_append(worker, call, CHANGE_ADD, target_of(inode));
-	return 0;
 }
 
 static int make(struct worker *worker, struct call *call, uint8_t type, struct reply *reply)
 {
+	const struct request *request = &call->request;
+	bool is_device = type == TYPE_BLOCK_DEVICE || type == TYPE_CHARACTER_DEVICE;
+	struct target taken;
 	struct inode inode;
-	int result = find(worker, call, &inode);
+	int result = find_target(worker, call, &taken);
 
 	if (result != -ENOENT)
 		return result ? result : -EEXIST;
-	result = add_name(worker, call, type, &inode);
+	result = prepare_name(worker, call, type, &inode);
 	if (result)
 		return result;
-	if (type == TYPE_DIRECTORY)
-		reply_with_handle(worker, call, &inode,
-				  reply); /* a new one has no fence to wait for */
-	return reply_with_attributes(reply, &inode);
+
+	if (is_device) {
+		if (!user_is_privileged(&call->context.user))
+			return -EPERM;
+		inode.attributes.size = request->number;
+	} else if (type == TYPE_SYMLINK) {
+		struct key key = symlink_key(inode.attributes.id);
+
+		inode.attributes.size = request->value.size;
+		inode.flags |= INODE_HAS_EXTRAS;
+		store_put(worker->store, &key, request->value);
+	}
+	add_name(worker, call, &inode);
+
+	/* A new directory has no fence to wait for. With ACLs, its handle is too large to remember.
+	 */
+	if (type == TYPE_DIRECTORY && !inode.default_acl.count)
+		reply_with_directory_handle(worker, call, &inode, reply);
+	return reply_with_inode(worker, call, &inode, reply);
 }
 
 int op_create(struct worker *worker, struct call *call, struct reply *reply)
@@ -79,66 +75,107 @@ int op_mkdir(struct worker *worker, struct call *call, struct reply *reply)
 	return make(worker, call, TYPE_DIRECTORY, reply);
 }
 
-/* A directory's attributes may be out of date here, so the client gets only its handle. */
-int op_lookup(struct worker *worker, struct call *call, struct reply *reply)
+int op_mknod(struct worker *worker, struct call *call, struct reply *reply)
 {
-	struct inode inode;
-	int result = find(worker, call, &inode);
+	struct bytes target = call->request.value;
+	uint32_t type = call->request.mode >> 12;
 
+	if (type == TYPE_SYMLINK) {
+		if (target.size == 0 || target.size > SYMLINK_MAX_BYTES)
+			return target.size ? -ENAMETOOLONG : -ENOENT;
+		if (memchr(target.data, '\0', target.size))
+			return -EINVAL;
+	} else if (type != TYPE_FILE && type != TYPE_FIFO && type != TYPE_SOCKET &&
+		   type != TYPE_BLOCK_DEVICE && type != TYPE_CHARACTER_DEVICE) {
+		return type == TYPE_DIRECTORY ? -EPERM : -EINVAL;
+	}
+	return make(worker, call, type, reply);
+}
+
+static int check_removal(const struct call *call, const struct inode *inode, bool directory)
+{
+	int result = permit_removal(&call->context, inode);
+
+	if (!result && inode_is(inode, TYPE_DIRECTORY) != directory)
+		result = directory ? -ENOTDIR : -EISDIR;
+	return result;
+}
+
+static int remove_across_workers(struct worker *worker, struct call *call, bool directory)
+{
+	const struct finding *name = transaction_lock_name(worker, call, LEG_FROM, &call->key);
+	int result = transaction_await(worker, call);
+
+	if (result || !name->target.id)
+		return result ? result : -ENOENT;
+
+	const struct finding *victim =
+		transaction_lock_inode(worker, call, LEG_REPLACED, name->target.id,
+				       directory && name->target.type == TYPE_DIRECTORY);
+
+	result = transaction_await(worker, call);
+	if (!result)
+		result = victim->has_inode ? check_removal(call, &victim->inode, directory) : -EIO;
 	if (result)
 		return result;
-	if (is_directory(&inode))
-		return reply_with_handle(worker, call, &inode, reply);
-	return reply_with_attributes(reply, &inode);
+	if (directory && victim->inode.attributes.size > 0)
+		return -ENOTEMPTY;
+
+	transaction_change(worker, call, CHANGE_SET_NAME, &call->key, (struct target){0});
+	transaction_change(worker, call, CHANGE_UNLINK, &call->key, name->target);
+	return 0;
 }
 
-static int prepare_removal(struct worker *worker, struct call *call, bool directory,
-			   struct inode *inode)
+static int remove_name(struct worker *worker, struct call *call, bool directory,
+		       struct reply *reply)
 {
-	int result = find(worker, call, inode);
+	struct inode inode;
+	int result = call->progress.transaction ? -STATUS_REMOTE
+						: find_inode(worker, call, &inode, reply);
 
+	if (result == -STATUS_REMOTE) {
+		reply->parts = 0;
+		return remove_across_workers(worker, call, directory);
+	}
 	if (!result)
-		result = permit_removal(&call->context, &inode->attributes);
-	if (!result && is_directory(inode) != directory)
-		result = directory ? -ENOTDIR : -EISDIR;
-	return result ? result : changelog_admit(worker, call);
-}
+		result = check_removal(call, &inode, directory);
+	if (!result)
+		result = changelog_admit(worker, call);
+	if (!result && directory)
+		result = aggregate_fence(worker, call, inode.attributes.id);
+	if (result)
+		return result;
+	if (directory && inode.attributes.size > 0)
+		return -ENOTEMPTY;
 
-static void remove_name(struct worker *worker, const struct call *call, const struct inode *inode)
-{
 	store_delete(worker->store, &call->key);
-	changelog_append(worker, call, CHANGE_REMOVE, target_of(inode));
+	changelog_append(worker, call, CHANGE_REMOVE, target_of(&inode));
+	inode_unlink(worker, &inode, &call->key);
+	return 0;
 }
 
 int op_delete(struct worker *worker, struct call *call, struct reply *reply)
 {
-	struct inode inode;
-	int result = prepare_removal(worker, call, false, &inode);
-
-	(void)reply;
-	if (result)
-		return result;
-	remove_name(worker, call, &inode);
-	opens_unlink(worker, &inode);
-	return 0;
+	return remove_name(worker, call, false, reply);
 }
 
 int op_rmdir(struct worker *worker, struct call *call, struct reply *reply)
 {
-	struct inode inode;
-	int result = prepare_removal(worker, call, true, &inode);
+	return remove_name(worker, call, true, reply);
+}
 
-	(void)reply;
-	if (!result)
-		result = aggregate_fence(worker, call, inode.attributes.id);
-	if (result)
-		return result;
-	if (inode.attributes.size > 0)
-		return -ENOTEMPTY;
+/* With no data node a file stays without one, and can hold no data. */
+static bool give_layout(const struct worker *worker, struct inode *inode)
+{
+	uint64_t nodes = 0;
 
-	remove_name(worker, call, &inode);
-	inode_delete(worker, inode.attributes.id);
-	return 0;
+	if (inode->layout.policy)
+		return false;
+	for (int node = 0; node < MAX_HOSTS; node++)
+		nodes |= (uint64_t)worker->config->data_nodes[node].present << node;
+	if (nodes)
+		inode->layout = (struct layout){LAYOUT_STRIPED, LAYOUT_CHUNK_SHIFT, 1, 0, nodes, 0};
+	return nodes;
 }
 
 static int open_existing(struct worker *worker, const struct call *call, struct inode *inode)
@@ -147,54 +184,58 @@ static int open_existing(struct worker *worker, const struct call *call, struct 
 	unsigned wanted =
 		(flags & (OPEN_READ | OPEN_WRITE)) | (flags & OPEN_TRUNCATE ? MAY_WRITE : 0);
 
-	if ((flags & OPEN_CREATE) && (flags & OPEN_EXCLUSIVE))
-		return -EEXIST;
-	if (is_directory(inode))
-		return -EISDIR;
-	if (permit_inode(&call->context.user, &inode->attributes, wanted))
+	if (inode_is(inode, TYPE_SYMLINK))
+		return (flags & FOLLOW_SYMLINK) && call->request.name.size ? -STATUS_INSPECT
+									   : -ELOOP;
+	if (!inode_is(inode, TYPE_FILE))
+		return inode_is(inode, TYPE_DIRECTORY) ? -EISDIR : -ENXIO;
+	if (permit_inode(&call->context.user, inode, wanted))
 		return -EACCES;
-	if (flags & OPEN_TRUNCATE) {
-		if (call->context.user.uid != 0)
-			clear_set_id_bits(&inode->attributes);
-		inode->attributes.mtime_ns = inode->attributes.ctime_ns = worker->now_ns;
+
+	if (flags & OPEN_TRUNCATE)
+		note_content_changed(&inode->attributes, &call->context.user, worker->now_ns);
+	if (give_layout(worker, inode) || (flags & OPEN_TRUNCATE))
 		inode_put(worker, inode);
-	}
 	return 0;
+}
+
+static int open_or_create(struct worker *worker, struct call *call, struct inode *inode,
+			  struct reply *reply)
+{
+	uint8_t flags = call->request.flags;
+	int result = find_inode(worker, call, inode, reply);
+
+	if ((flags & OPEN_CREATE) && (flags & OPEN_EXCLUSIVE) &&
+	    (!result || result == -STATUS_REMOTE))
+		return -EEXIST;
+	if (result != -ENOENT || !(flags & OPEN_CREATE))
+		return result ? result : open_existing(worker, call, inode);
+
+	result = prepare_name(worker, call, TYPE_FILE, inode);
+	if (!result) {
+		give_layout(worker, inode);
+		add_name(worker, call, inode);
+	}
+	return result;
 }
 
 int op_open(struct worker *worker, struct call *call, struct reply *reply)
 {
+	uint8_t flags = call->request.flags;
+	uint64_t rights =
+		(flags & (OPEN_READ | OPEN_WRITE)) | (flags & OPEN_TRUNCATE ? OPEN_WRITE : 0);
 	struct inode inode;
-	int result = opens_have_room(worker) ? find(worker, call, &inode) : -ENFILE;
-
-	if (result == -ENOENT && (call->request.flags & OPEN_CREATE))
-		result = add_name(worker, call, TYPE_FILE, &inode);
-	else if (!result)
-		result = open_existing(worker, call, &inode);
-	if (result)
-		return result;
-
-	reply->parts |= REPLY_HANDLE;
-	reply->handle = handle_issue(worker, call, &inode.attributes,
-				     opens_add(worker, inode.attributes.id));
-	return reply_with_attributes(reply, &inode);
-}
-
-/* For a directory, the client gets a handle to send SETDIR with. */
-int op_setattr(struct worker *worker, struct call *call, struct reply *reply)
-{
-	struct inode inode;
-	int result = find(worker, call, &inode);
+	int result =
+		opens_have_room(worker) ? open_or_create(worker, call, &inode, reply) : -ENFILE;
 
 	if (result)
 		return result;
-	if (is_directory(&inode))
-		return reply_with_handle(worker, call, &inode, reply);
 
-	result = apply_settings(&inode, &call->context.user, &call->request.settings,
-				worker->now_ns);
-	if (result)
-		return result;
-	inode_put(worker, &inode);
-	return reply_with_attributes(reply, &inode);
+	uint64_t generation = opens_add(worker, inode.attributes.id, caller_id(&call->caller));
+
+	reply->parts = REPLY_ATTRIBUTES | (inode.layout.policy ? REPLY_LAYOUT : 0);
+	reply->attributes = inode.attributes;
+	reply->layout = inode.layout;
+	handle_issue(worker, call, &inode, generation << OPEN_FLAG_BITS | rights, reply);
+	return 0;
 }

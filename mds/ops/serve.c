@@ -1,25 +1,27 @@
 /* Checks a request, runs its handler once, and replies when the result may be seen. */
 #include "mds/ops/serve.h"
 
-#include "mds/core/links.h"
 #include "mds/core/serial.h"
 #include "mds/ops/admin.h"
 #include "mds/ops/handlers.h"
 #include "mds/protocol/changelog.h"
 #include "mds/protocol/invalidation.h"
-#include "mds/protocol/replies.h"
-#include "mds/protocol/sync.h"
 #include "mds/protocol/tracker.h"
+#include "mds/recovery/replies.h"
+#include "mds/recovery/sync.h"
+#include "mds/transaction/coordinator.h"
 
-#define REPLY_MAX_BYTES (REPLY_DATA_BYTES + 32)
+#define REPLY_MAX_BYTES (REPLY_DATA_BYTES + 512)
 
 /* What a request is about, which says where it belongs and which handle it needs. */
 enum subject {
-	A_NAME,
-	A_DIRECTORY,
-	A_FILE,
-	THE_ROOT,
-	AN_ID, /* request.number; 0 belongs anywhere */
+	A_NAME,	     /* in the context's directory, at its holder */
+	A_LINK,	     /* the same, at the owner of its inode */
+	A_DIRECTORY, /* the context's */
+	AN_INODE,    /* the context's; in the table, any of these four */
+	AN_OPEN_FILE,
+	A_HANDLE, /* a directory's, valid or not; or none, for the root */
+	AN_ID,	  /* request.number; 0 belongs anywhere */
 	A_KEY,
 	THE_WORKER,
 };
@@ -35,20 +37,26 @@ static const struct operation {
 	enum subject subject;
 	enum privilege privilege;
 } operations[OPCODES] = {
-	[OP_LOOKUP] = {op_lookup, A_NAME, ANYONE},
 	[OP_CREATE] = {op_create, A_NAME, ANYONE},
 	[OP_MKDIR] = {op_mkdir, A_NAME, ANYONE},
+	[OP_MKNOD] = {op_mknod, A_NAME, ANYONE},
 	[OP_DELETE] = {op_delete, A_NAME, ANYONE},
 	[OP_RMDIR] = {op_rmdir, A_NAME, ANYONE},
-	[OP_OPEN] = {op_open, A_NAME, ANYONE},
-	[OP_SETATTR] = {op_setattr, A_NAME, ANYONE},
-	[OP_ROOT] = {op_root, THE_ROOT, ANYONE},
+	[OP_RENAME] = {op_rename, A_NAME, ANYONE},
+	[OP_LINK] = {op_link, A_NAME, ANYONE},
+	[OP_GETATTR] = {op_getattr, AN_INODE, ANYONE},
+	[OP_OPEN] = {op_open, AN_INODE, ANYONE},
+	[OP_SETATTR] = {op_setattr, AN_INODE, ANYONE},
+	[OP_GETXATTR] = {op_getxattr, AN_INODE, ANYONE},
+	[OP_SETXATTR] = {op_setxattr, AN_INODE, ANYONE},
+	[OP_LISTXATTR] = {op_listxattr, AN_INODE, ANYONE},
+	[OP_REFRESH] = {op_refresh, A_HANDLE, ANYONE},
 	[OP_SEARCH] = {op_search, A_DIRECTORY, ANYONE},
-	[OP_STATDIR] = {op_statdir, A_DIRECTORY, ANYONE},
 	[OP_READDIR] = {op_readdir, A_DIRECTORY, ANYONE},
-	[OP_SETDIR] = {op_setdir, A_DIRECTORY, ANYONE},
-	[OP_FSTAT] = {op_fstat, A_FILE, ANYONE},
-	[OP_CLOSE] = {op_close, A_FILE, ANYONE},
+	[OP_PUBLISH] = {op_publish, AN_OPEN_FILE, ANYONE},
+	[OP_LOCK] = {op_lock, AN_OPEN_FILE, ANYONE},
+	[OP_RENEW] = {op_renew, THE_WORKER, ANYONE},
+	[OP_GARBAGE] = {op_garbage, THE_WORKER, ADMIN},
 	[OP_SYNC] = {op_sync, AN_ID, ANYONE},
 	[OP_STATUS] = {op_status, THE_WORKER, ANYONE},
 	[OP_REVOKE] = {op_revoke, THE_WORKER, ADMIN},
@@ -65,9 +73,16 @@ static bool key_allows(const struct call *call, enum privilege privilege)
 
 	if (claims->role == KEY_BOUND)
 		return privilege == ANYONE && user->uid == claims->uid &&
-		       user->gid == claims->gid && user->group_count == 0;
+		       user->gid == claims->gid && user->group_count == 0 && !user->checked;
 	return privilege == ANYONE || claims->role == KEY_ADMIN ||
 	       (privilege == ROOT && user->uid == 0);
+}
+
+static enum subject subject_of(const struct request *request)
+{
+	if (request->name.size)
+		return request->via ? A_LINK : A_NAME;
+	return operations[request->opcode].subject;
 }
 
 static bool belongs_here(const struct worker *worker, const struct call *call, enum subject subject)
@@ -77,11 +92,13 @@ static bool belongs_here(const struct worker *worker, const struct call *call, e
 	switch (subject) {
 	case A_NAME:
 		return worker_of_name(&worker->placement, call->key.hash) == worker->number;
+	case A_LINK:
+		return owner_of(worker, request->via) == worker->number;
 	case A_DIRECTORY:
-	case A_FILE:
-		return owner_of(worker, call->context.handle.id) == worker->number;
-	case THE_ROOT:
-		return owner_of(worker, ROOT_ID) == worker->number;
+	case AN_INODE:
+	case AN_OPEN_FILE:
+	case A_HANDLE:
+		return owner_of(worker, call->context.handle.id ?: ROOT_ID) == worker->number;
 	case AN_ID:
 		return !request->number || owner_of(worker, request->number) == worker->number;
 	case A_KEY:
@@ -92,45 +109,36 @@ static bool belongs_here(const struct worker *worker, const struct call *call, e
 }
 
 /* What no state of the namespace can change: the key, the place, and the handle's signature. */
-static int check_credentials(struct worker *worker, const struct call *call,
-			     const struct operation *operation, struct reply *reply)
+static int check_credentials(struct worker *worker, struct call *call, enum subject subject,
+			     struct reply *reply)
 {
-	const struct handle *handle = &call->context.handle;
+	struct handle *handle = &call->context.handle;
+	uint8_t type = mode_type(handle->mode);
 
-	if (!key_allows(call, operation->privilege)) {
+	if (!key_allows(call, operations[call->request.opcode].privilege)) {
 		COUNT(worker, forbidden);
 		return -EKEYREJECTED;
 	}
-	if (!belongs_here(worker, call, operation->subject))
+	if (!belongs_here(worker, call, subject))
 		return -EREMOTE;
-	if (operation->subject > A_FILE)
+	if (subject > A_HANDLE || (subject == A_HANDLE && !handle->id))
 		return 0;
 
-	if (!handle_is_genuine(worker, call) ||
-	    (mode_type(handle->mode) == TYPE_DIRECTORY) == (operation->subject == A_FILE)) {
+	if (!handle_is_genuine(worker, call, handle)) {
 		COUNT(worker, forged_handles);
-		return operation->subject == A_FILE ? -EBADF
-						    : handle_refuse(reply, handle->id, UINT64_MAX);
+		return call->context.detached ? -EBADF
+					      : handle_refuse(reply, handle->id, UINT64_MAX);
 	}
-	return 0;
-}
-
-static int await_path(struct worker *worker, struct call *call)
-{
-	const struct context *context = &call->context;
-
-	if (links_all_met(worker))
-		return 0;
-	for (uint8_t i = 0; i < context->ancestor_count; i++)
-		if (link_await_met(worker, call, owner_of(worker, context->ancestors[i].id)))
-			return CALL_WAITS;
-	return link_await_met(worker, call, owner_of(worker, context->handle.id));
+	if (subject == AN_OPEN_FILE)
+		return type == TYPE_FILE && call->context.detached ? 0 : -EBADF;
+	return type == TYPE_DIRECTORY || (subject == AN_INODE && call->context.detached) ? 0
+											 : -ENOTDIR;
 }
 
 static int admit_update(struct worker *worker, struct call *call, const struct operation *operation)
 {
 	const struct request *request = &call->request;
-	bool adds_nothing = request->opcode == OP_CLOSE || request->opcode == OP_FREEZE ||
+	bool adds_nothing = operation->subject == AN_OPEN_FILE || request->opcode == OP_FREEZE ||
 			    (request->opcode == OP_OPEN && !(request->flags & OPEN_CREATE));
 
 	if (operation->privilege == ANYONE && admin_await_thaw(worker, call))
@@ -148,8 +156,8 @@ static struct answer_to_client encode(struct worker *worker, const struct call *
 	reply->status = -result;
 	if (result == -STATUS_STALE_HANDLE)
 		COUNT(worker, stale_handles);
-	else if (result && result != -STATUS_EXPIRED)
-		reply->parts = 0;
+	if (result)
+		reply->parts &= reply->status >= STATUS_STALE_HANDLE ? REPLY_NUMBERS : 0;
 	codec_reply(&codec, reply);
 	return (struct answer_to_client){&call->caller, replies_clock_us(worker),
 					 codec_done(&codec)};
@@ -201,34 +209,34 @@ static void run_update(struct worker *worker, struct call *call, const struct op
 	struct answer_to_client answer = encode(worker, call, result, reply, buffer);
 
 	replies_remember(worker, call, answer.reply, !refusal);
-	if (operation->subject == A_NAME)
+	if (subject_of(&call->request) == A_NAME)
 		changelog_reply(worker, call, &answer);
 	else
 		outbox_reply(worker, &answer);
 }
 
-static void serve(struct worker *worker, struct call *call)
+static void run(struct worker *worker, struct call *call)
 {
 	const struct operation *operation = &operations[call->request.opcode];
-	bool by_path = operation->subject <= A_DIRECTORY;
+	enum subject subject = subject_of(&call->request);
+	bool by_path = subject <= A_LINK || (subject <= AN_INODE && !call->context.detached);
 	bool is_update = opcode_is_update(call->request.opcode);
 	uint8_t data[REPLY_DATA_BYTES];
 	struct reply reply = {.data.data = data};
 
-	serial_replenish(worker);
-	if (operation->subject == A_NAME)
+	if (subject <= A_LINK)
 		call->key = reference_key(call->context.handle.id, call->request.name);
 
-	int result = check_credentials(worker, call, operation, &reply);
+	int result = check_credentials(worker, call, subject, &reply);
 
 	if (!result && by_path)
-		result = await_path(worker, call);
-	if (!result && operation->subject == A_NAME)
+		result = invalidation_await_owners(worker, call, &call->context);
+	if (!result && subject == A_NAME)
 		result = changelog_await_name(worker, call);
 	if (!result && is_update && is_repeat(worker, call, &reply))
 		return;
 	if (!result && by_path)
-		result = invalidation_check(worker, call, &reply);
+		result = invalidation_check(worker, call, &call->context, &reply);
 	if (!result && is_update) {
 		run_update(worker, call, operation, &reply);
 		return;
@@ -237,6 +245,13 @@ static void serve(struct worker *worker, struct call *call)
 		result = operation->handler(worker, call, &reply);
 	if (result != CALL_WAITS)
 		send_reply(worker, call, result, &reply);
+}
+
+static void serve(struct worker *worker, struct call *call)
+{
+	serial_replenish(worker);
+	run(worker, call);
+	transaction_settle(worker, call);
 }
 
 void serve_ready(struct worker *worker)

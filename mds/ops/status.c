@@ -3,15 +3,15 @@
 #include "mds/core/records.h"
 #include "mds/ops/handlers.h"
 #include "mds/protocol/aggregate.h"
-#include "mds/protocol/replies.h"
 #include "mds/protocol/stream.h"
+#include "mds/recovery/replies.h"
 
 #define COUNTER_NAME(name) #name,
 
 int op_status(struct worker *worker, struct call *call, struct reply *reply)
 {
 	static const char *const names[] = {COUNTERS(COUNTER_NAME)};
-	struct codec codec = reply_data_encoder(reply);
+	struct codec codec = reply_data_encoder(reply, REPLY_PAGE_BYTES);
 	struct status status = {0};
 	struct store_stats stats;
 

@@ -140,19 +140,27 @@ static void seek_belief(struct worker *worker)
 
 /* Reading */
 
-static int await_round(struct worker *worker, struct call *call, uint64_t id, bool fence)
+static struct directory *seek_round(struct worker *worker, uint64_t id, bool fence)
 {
 	const struct mds_config *limits = &worker->config->mds;
 	struct directory *directory =
 		get(worker, id, (size_t)limits->dirty_directories + limits->waiting_requests);
 
-	if (!directory) {
-		COUNT(worker, shed);
-		return CALL_WAITS;
+	if (directory) {
+		directory->wants_fence |= fence;
+		queue(worker, directory, &worker->aggregator->urgent);
 	}
-	directory->wants_fence |= fence;
-	queue(worker, directory, &worker->aggregator->urgent);
-	return call_wait(worker, call, &directory->readers, WAIT_ROUND);
+	return directory;
+}
+
+static int await_round(struct worker *worker, struct call *call, uint64_t id, bool fence)
+{
+	struct directory *directory = seek_round(worker, id, fence);
+
+	if (directory)
+		return call_wait(worker, call, &directory->readers, WAIT_ROUND);
+	COUNT(worker, shed);
+	return CALL_WAITS;
 }
 
 static bool looks_current(const struct directory *directory, struct verdict verdict)
@@ -168,11 +176,16 @@ int aggregate_for_read(struct worker *worker, struct call *call, uint64_t direct
 	uint32_t believed = worker->aggregator->believed_epoch, epoch = call->verdict.epoch;
 	bool tracked = tracker_covers(worker, directory);
 
-	if (call->progress.waited_for == WAIT_ROUND || (believed && !tracked))
+	if (call->progress.waited_for == WAIT_ROUND)
 		return 0;
 
-	if (believed ? epoch == believed || !RULE(BELIEVE_AFTER_PULL)
-		     : !RULE(RESTART_LOSES_BELIEF)) {
+	if (believed && !tracked) {
+		const struct directory *known = find(worker, directory);
+
+		if (!known || !known->pushed)
+			return 0;
+	} else if (believed ? epoch == believed || !RULE(BELIEVE_AFTER_PULL)
+			    : !RULE(RESTART_LOSES_BELIEF)) {
 		if (looks_current(find(worker, directory), call->verdict))
 			return 0;
 	} else if (epoch || !believed) {
@@ -181,11 +194,25 @@ int aggregate_for_read(struct worker *worker, struct call *call, uint64_t direct
 	return await_round(worker, call, directory, false);
 }
 
-int aggregate_fence(struct worker *worker, struct call *call, uint64_t directory)
+bool aggregate_seek_fence(struct worker *worker, uint64_t directory)
 {
 	const struct directory *known = find(worker, directory);
 
-	return known && known->fenced ? 0 : await_round(worker, call, directory, true);
+	if (known && known->fenced)
+		return true;
+	seek_round(worker, directory, true);
+	return false;
+}
+
+int aggregate_fence(struct worker *worker, struct call *call, uint64_t directory)
+{
+	return aggregate_seek_fence(worker, directory) ? 0
+						       : await_round(worker, call, directory, true);
+}
+
+bool aggregate_has_caught_up(const struct worker *worker)
+{
+	return worker->aggregator->believed_epoch != 0;
 }
 
 int aggregate_allow_handle(struct worker *worker, struct call *call, uint64_t directory)
@@ -432,11 +459,8 @@ static void lose_belief(struct worker *worker)
 		abort_round(worker, all);
 }
 
-void aggregate_on_push(struct worker *worker, uint64_t id)
+void aggregate_on_touch(struct worker *worker, uint64_t id)
 {
-	if (!tracker_covers(worker, id))
-		return;
-
 	struct directory *directory = get(worker, id, worker->config->mds.dirty_directories);
 
 	if (!directory) {
@@ -444,8 +468,16 @@ void aggregate_on_push(struct worker *worker, uint64_t id)
 		return;
 	}
 	directory->pushed = true;
+	directory->fenced = false;
 	directory->pushed_us = worker->now_us;
 	linger(worker, directory);
+}
+
+/* Where the switch tracks nothing, an update is not done before it is applied. */
+void aggregate_on_push(struct worker *worker, uint64_t id)
+{
+	if (tracker_covers(worker, id))
+		aggregate_on_touch(worker, id);
 }
 
 void aggregate_on_sweep(struct worker *worker, uint64_t id)

@@ -14,6 +14,14 @@ int aggregate_fence(struct worker *worker, struct call *call, uint64_t directory
 /* Until a handle may be issued for it, which lifts any fence. */
 int aggregate_allow_handle(struct worker *worker, struct call *call, uint64_t directory);
 
+/* Whether the directory is fenced. If not, it will be. */
+bool aggregate_seek_fence(struct worker *worker, uint64_t directory);
+
+/* Whether what the owner has of its directories is complete, but for deferred updates. */
+bool aggregate_has_caught_up(const struct worker *worker);
+
+/* A transaction may be about to change the directory. */
+void aggregate_on_touch(struct worker *worker, uint64_t directory);
 /* Changes have been applied to the directory, or undone. */
 void aggregate_on_push(struct worker *worker, uint64_t directory);
 /* The switch holds the directory's tag. */

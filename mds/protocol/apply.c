@@ -7,7 +7,8 @@
 #include "common/base/log.h"
 #include "mds/core/records.h"
 #include "mds/protocol/aggregate.h"
-#include "mds/protocol/orphans.h"
+#include "mds/recovery/orphans.h"
+#include "mds/transaction/commit.h"
 
 /* A push that has been applied, and that its sender could still lose. */
 struct tentative {
@@ -97,15 +98,27 @@ static void apply_batch(struct worker *worker, const struct batch *batch)
 		const struct change *first = &batch->changes[start];
 
 		end = start + 1;
-		if (first->kind == CHANGE_PURGE) {
-			orphan_purge(worker, first);
-			continue;
+		if (change_is_to_entry(first->kind)) {
+			while (end < batch->count &&
+			       batch->changes[end].directory == first->directory &&
+			       change_is_to_entry(batch->changes[end].kind))
+				end++;
+			apply_run(worker, first, end - start);
+		} else if (first->kind != CHANGE_TOUCH) {
+			commit_apply(worker, first);
+		} else if (RULE(TOUCH_AT_PREPARE)) {
+			aggregate_on_touch(worker, first->directory);
 		}
-		while (end < batch->count && batch->changes[end].directory == first->directory &&
-		       batch->changes[end].kind != CHANGE_PURGE)
-			end++;
-		apply_run(worker, first, end - start);
 	}
+}
+
+/* Changes to names and inodes lead to further changes, in the streams to other peers. */
+static bool can_apply(struct worker *worker, const struct batch *batch)
+{
+	for (size_t i = 0; i < batch->count && !links_all_introduced(worker); i++)
+		if (batch->changes[i].kind >= CHANGE_PURGE)
+			return false;
+	return store_admit(worker->store, STORE_FINISH_WORK) == 0;
 }
 
 static void forget_durable(struct inbox *inbox, uint64_t durable)
@@ -169,7 +182,7 @@ bool apply_push(struct worker *worker, uint16_t peer, const struct push *push)
 	inbox->gap = push->previous > inbox->applied;
 	if (batch.count == 0 || (push->previous != inbox->applied && RULE(ONE_ORDER)))
 		return true;
-	if (store_admit(worker->store, STORE_FINISH_WORK))
+	if (!can_apply(worker, &batch))
 		return true; /* as if lost: the peer's probe will find the gap */
 
 	apply_batch(worker, &batch);
@@ -194,8 +207,8 @@ static void undo_above(struct worker *worker, const struct inbox *inbox, uint64_
 		while (batch.count > 0 && batch.changes[batch.count - 1].sequence > survived) {
 			struct change *change = &batch.changes[--batch.count];
 
-			if (change->kind == CHANGE_PURGE)
-				continue; /* its directory is still gone */
+			if (!change_is_to_entry(change->kind))
+				continue; /* a purged name's directory is still gone */
 			change->kind = change->kind == CHANGE_ADD ? CHANGE_REMOVE : CHANGE_ADD;
 			change->time_ns = worker->now_ns;
 			apply_run(worker, change, 1);

@@ -30,8 +30,9 @@ struct changelog {
 	struct timer insert_timer;
 	uint64_t insert_retry_us;
 
-	uint64_t round;	  /* that holds the log, or 0 */
-	uint64_t barrier; /* if not 0, the answer waits for all updates before this event */
+	uint32_t prepared; /* names that transactions have locked */
+	uint64_t round;	   /* that holds the log, or 0 */
+	uint64_t barrier;  /* if not 0, the answer waits for all updates before this event */
 	TAILQ_ENTRY(changelog) unanswered_link;
 	struct wait_queue held;
 	struct timer ask_timer;
@@ -40,7 +41,7 @@ struct changelog {
 
 struct owner {
 	struct hidden_list hidden;
-	uint32_t hidden_count;
+	uint32_t hidden_count, prepared;
 	struct wait_queue room;
 };
 
@@ -59,7 +60,7 @@ static struct changelog *find_log(const struct worker *worker, uint64_t director
 
 static void free_if_unused(struct worker *worker, struct changelog *log)
 {
-	if (log->marked || log->round || !TAILQ_EMPTY(&log->hidden))
+	if (log->marked || log->round || log->prepared || !TAILQ_EMPTY(&log->hidden))
 		return;
 	idmap_remove(&worker->changelogs->logs, &log->node);
 	free(log);
@@ -177,21 +178,25 @@ void changelog_reply(struct worker *worker, struct call *call,
 
 /* Revealing */
 
+static struct hidden *find_hidden(const struct worker *worker, const struct key *name)
+{
+	struct changelog *log = find_log(worker, name->id);
+	struct hidden *hidden = log && RULE(HIDDEN_UNTIL_MARKED) ? TAILQ_FIRST(&log->hidden) : NULL;
+
+	while (hidden && hidden->name_hash != name->hash)
+		hidden = TAILQ_NEXT(hidden, in_log);
+	return hidden;
+}
+
 int changelog_await_name(struct worker *worker, struct call *call)
 {
-	struct changelog *log = find_log(worker, call->key.id);
-	struct hidden *hidden;
+	struct hidden *hidden = find_hidden(worker, &call->key);
 
-	if (!log || !RULE(HIDDEN_UNTIL_MARKED))
-		return 0;
-	TAILQ_FOREACH(hidden, &log->hidden, in_log)
-		if (hidden->name_hash == call->key.hash)
-			return call_wait(worker, call, &hidden->waiters, WAIT_REVEAL);
-	return 0;
+	return hidden ? call_wait(worker, call, &hidden->waiters, WAIT_REVEAL) : 0;
 }
 
 /* What was logged before this start is hidden too, until its owner has been met. */
-static bool all_revealed_before(const struct worker *worker, uint64_t event)
+bool changelog_is_revealed_before(const struct worker *worker, uint64_t event)
 {
 	FOR_EACH_PEER(worker, peer) {
 		struct hidden *oldest = TAILQ_FIRST(&worker->changelogs->owners[peer].hidden);
@@ -206,7 +211,7 @@ int changelog_await_all(struct worker *worker, struct call *call)
 {
 	if (!call->progress.barrier)
 		call->progress.barrier = serial_next_event(worker);
-	if (all_revealed_before(worker, call->progress.barrier))
+	if (changelog_is_revealed_before(worker, call->progress.barrier))
 		return 0;
 	return call_wait(worker, call, &worker->changelogs->behind_barrier, WAIT_REVEAL);
 }
@@ -241,8 +246,9 @@ static void send_answer(struct worker *worker, uint16_t owner, struct answer ans
 
 static void answer_round(struct worker *worker, const struct changelog *log)
 {
-	send_answer(worker, log->owner,
-		    (struct answer){log->node.id, log->round, .ready = !log->barrier});
+	bool ready = !log->barrier && (!log->prepared || !RULE(ANSWER_AFTER_DECISION));
+
+	send_answer(worker, log->owner, (struct answer){log->node.id, log->round, .ready = ready});
 }
 
 static void lift_barrier(struct worker *worker, struct changelog *log)
@@ -258,7 +264,7 @@ static void pass_barriers(struct worker *worker)
 
 	calls_wake(worker, &worker->changelogs->behind_barrier);
 	while ((log = TAILQ_FIRST(&worker->changelogs->unanswered)) &&
-	       all_revealed_before(worker, log->barrier)) {
+	       changelog_is_revealed_before(worker, log->barrier)) {
 		lift_barrier(worker, log);
 		answer_round(worker, log);
 	}
@@ -365,7 +371,7 @@ static void hold(struct worker *worker, struct changelog *log, const struct pull
 	uint64_t barrier = serial_next_event(worker);
 
 	invalidation_add(worker, pull->directory, pull->invalidation);
-	if (!all_revealed_before(worker, barrier) && RULE(REVEAL_BEFORE_INVALIDATION)) {
+	if (!changelog_is_revealed_before(worker, barrier) && RULE(REVEAL_BEFORE_INVALIDATION)) {
 		log->barrier = barrier;
 		TAILQ_INSERT_TAIL(&worker->changelogs->unanswered, log, unanswered_link);
 	}
@@ -374,8 +380,10 @@ static void hold(struct worker *worker, struct changelog *log, const struct pull
 void changelog_on_pull(struct worker *worker, uint16_t owner, const struct pull *pull)
 {
 	if (pull->directory == ALL_DIRECTORIES) {
+		bool ready = !worker->changelogs->owners[owner].prepared;
+
 		for_each_log_of(worker, owner, clear_mark);
-		send_answer(worker, owner, (struct answer){.round = pull->round, .ready = true});
+		send_answer(worker, owner, (struct answer){.round = pull->round, .ready = ready});
 		return;
 	}
 
@@ -400,6 +408,39 @@ void changelog_on_end(struct worker *worker, const struct end *end)
 void changelog_on_owner_restart(struct worker *worker, uint16_t owner)
 {
 	for_each_log_of(worker, owner, release);
+}
+
+/* Transactions */
+
+uint64_t changelog_prepare(struct worker *worker, const struct key *name)
+{
+	const struct changelog *log = find_log(worker, name->id);
+	struct change touch = {.directory = name->id, .name = key_name(name), .kind = CHANGE_TOUCH};
+	uint16_t owner = owner_of(worker, name->id);
+
+	if ((log && log->round && RULE(PREPARE_MEETS_HOLD)) || find_hidden(worker, name) ||
+	    !stream_has_room(worker, owner) || !link_is_responsive(worker, owner))
+		return 0;
+	stream_append(worker, owner, touch);
+	return stream_flush(worker, owner);
+}
+
+void changelog_hold_answers(struct worker *worker, uint64_t directory)
+{
+	struct changelog *log = get_log(worker, directory);
+
+	log->prepared++;
+	worker->changelogs->owners[log->owner].prepared++;
+}
+
+void changelog_resume_answers(struct worker *worker, uint64_t directory)
+{
+	struct changelog *log = find_log(worker, directory);
+
+	worker->changelogs->owners[log->owner].prepared--;
+	if (--log->prepared == 0 && log->round)
+		answer_round(worker, log);
+	free_if_unused(worker, log);
 }
 
 static void open_changelogs(struct worker *worker)

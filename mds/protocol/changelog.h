@@ -25,6 +25,17 @@ void changelog_append(struct worker *worker, const struct call *call, enum chang
 void changelog_reply(struct worker *worker, struct call *call,
 		     const struct answer_to_client *answer);
 
+bool changelog_is_revealed_before(const struct worker *worker, uint64_t event);
+
+/*
+ * A transaction may come to change the name. Returns the sequence of a change that makes the owner
+ * count the directory dirty, or 0 if the name cannot be prepared now. From changelog_hold_answers()
+ * to its opposite, no round on the directory completes; so it stays dirty.
+ */
+uint64_t changelog_prepare(struct worker *worker, const struct key *name);
+void changelog_hold_answers(struct worker *worker, uint64_t directory);
+void changelog_resume_answers(struct worker *worker, uint64_t directory);
+
 void changelog_on_mark(struct worker *worker, const struct mark *mark, enum dirty_result result);
 void changelog_on_pull(struct worker *worker, uint16_t owner, const struct pull *pull);
 void changelog_on_end(struct worker *worker, const struct end *end);

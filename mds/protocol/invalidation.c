@@ -6,6 +6,7 @@
 
 #include <sodium.h>
 
+#include "mds/core/links.h"
 #include "mds/core/serial.h"
 
 struct invalidation {
@@ -35,9 +36,9 @@ void invalidations_free(struct invalidations *invalidations)
 	free(invalidations);
 }
 
-static uint64_t sign(const struct worker *worker, const struct call *call, struct handle handle)
+static uint64_t sign(const struct worker *worker, const struct call *call, struct handle *handle)
 {
-	uint8_t text[2 * sizeof(handle)];
+	uint8_t text[2 * sizeof(*handle)];
 	struct codec codec = encoder(text, sizeof(text));
 	uint64_t key_id = call->caller.key.claims.id, signature;
 
@@ -45,28 +46,33 @@ static uint64_t sign(const struct worker *worker, const struct call *call, struc
 		return 0;
 
 	codec_u64(&codec, &key_id);
-	codec_handle_claims(&codec, &handle);
+	codec_handle_claims(&codec, handle);
 	crypto_shorthash((uint8_t *)&signature, text, codec_done(&codec).size,
 			 worker->invalidations->signing_key);
 	return le64toh(signature);
 }
 
-struct handle handle_issue(struct worker *worker, const struct call *call,
-			   const struct attributes *attributes, uint64_t stamp)
+void handle_issue(struct worker *worker, const struct call *call, const struct inode *inode,
+		  uint64_t stamp, struct reply *reply)
 {
-	struct handle handle = {.id = attributes->id,
-				.stamp = stamp,
-				.mode = attributes->mode,
-				.uid = attributes->uid,
-				.gid = attributes->gid};
+	struct handle *handle = &reply->handle;
 
-	handle.signature = sign(worker, call, handle);
-	return handle;
+	reply->parts |= REPLY_HANDLE;
+	*handle = (struct handle){.id = inode->attributes.id,
+				  .stamp = stamp,
+				  .mode = inode->attributes.mode,
+				  .uid = inode->attributes.uid,
+				  .gid = inode->attributes.gid};
+	if (inode_is(inode, TYPE_DIRECTORY)) {
+		handle->acl = inode->acl;
+		handle->default_acl = inode->default_acl;
+	}
+	handle->signature = sign(worker, call, handle);
 }
 
-bool handle_is_genuine(struct worker *worker, const struct call *call)
+bool handle_is_genuine(struct worker *worker, const struct call *call, struct handle *handle)
 {
-	return call->context.handle.signature == sign(worker, call, call->context.handle);
+	return handle->signature == sign(worker, call, handle);
 }
 
 uint64_t invalidation_stamp(const struct worker *worker)
@@ -126,10 +132,20 @@ static int check_one(struct worker *worker, uint64_t directory, uint64_t stamp, 
 	return stamp >= valid ? 0 : handle_refuse(reply, directory, valid);
 }
 
-int invalidation_check(struct worker *worker, const struct call *call, struct reply *reply)
+int invalidation_await_owners(struct worker *worker, struct call *call,
+			      const struct context *context)
 {
-	const struct context *context = &call->context;
+	if (links_all_met(worker))
+		return 0;
+	for (uint8_t i = 0; i < context->ancestor_count; i++)
+		if (link_await_met(worker, call, owner_of(worker, context->ancestors[i].id)))
+			return CALL_WAITS;
+	return link_await_met(worker, call, owner_of(worker, context->handle.id));
+}
 
+int invalidation_check(struct worker *worker, const struct call *call,
+		       const struct context *context, struct reply *reply)
+{
 	for (uint8_t i = 0; i < context->ancestor_count && RULE(CHECK_ANCESTORS); i++) {
 		const struct ancestor *ancestor = &context->ancestors[i];
 

@@ -7,9 +7,9 @@ struct invalidations *invalidations_new(const struct worker *worker, const struc
 void invalidations_free(struct invalidations *invalidations);
 
 /* For the caller's key alone. A directory's handle takes invalidation_stamp(). */
-struct handle handle_issue(struct worker *worker, const struct call *call,
-			   const struct attributes *attributes, uint64_t stamp);
-bool handle_is_genuine(struct worker *worker, const struct call *call);
+void handle_issue(struct worker *worker, const struct call *call, const struct inode *inode,
+		  uint64_t stamp, struct reply *reply);
+bool handle_is_genuine(struct worker *worker, const struct call *call, struct handle *handle);
 
 /* The stamp for this worker's directories, and a new one that is above all handles issued. */
 uint64_t invalidation_stamp(const struct worker *worker);
@@ -19,8 +19,14 @@ uint64_t invalidation_next_stamp(struct worker *worker);
 void invalidation_add(struct worker *worker, uint64_t directory, uint64_t stamp);
 void invalidation_raise_floor(struct worker *worker, uint16_t owner, uint64_t stamp);
 
-/* 0 if every directory on the call's path is still as its handle says; or handle_refuse(). */
-int invalidation_check(struct worker *worker, const struct call *call, struct reply *reply);
+/*
+ * 0 if every directory of the context, one of the call's, is still as its handle says. Otherwise
+ * handle_refuse(), or CALL_WAITS until all their owners have been met.
+ */
+int invalidation_await_owners(struct worker *worker, struct call *call,
+			      const struct context *context);
+int invalidation_check(struct worker *worker, const struct call *call,
+		       const struct context *context, struct reply *reply);
 
 /* Fills in the reply that makes the client drop a handle, and returns -STATUS_STALE_HANDLE. */
 int handle_refuse(struct reply *reply, uint64_t directory, uint64_t valid_stamp);

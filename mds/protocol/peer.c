@@ -4,8 +4,10 @@
 #include "mds/protocol/aggregate.h"
 #include "mds/protocol/apply.h"
 #include "mds/protocol/changelog.h"
-#include "mds/protocol/hello.h"
 #include "mds/protocol/stream.h"
+#include "mds/recovery/hello.h"
+#include "mds/transaction/coordinator.h"
+#include "mds/transaction/participant.h"
 
 /* False if the message makes no sense. */
 static bool dispatch(struct worker *worker, uint16_t peer, const struct peer_message *message,
@@ -41,6 +43,14 @@ static bool dispatch(struct worker *worker, uint16_t peer, const struct peer_mes
 		return true;
 	case PEER_END:
 		changelog_on_end(worker, &message->end);
+		return true;
+	case PEER_PREPARE:
+		participant_on_prepare(worker, peer, &message->prepare);
+		return true;
+	case PEER_VOTE:
+		return coordinator_on_vote(worker, peer, &message->vote);
+	case PEER_RELEASE:
+		participant_on_release(worker, peer, &message->release);
 		return true;
 	default:
 		return false;

@@ -155,18 +155,29 @@ static void on_probe_due(void *context, struct timer *timer)
 	watch(context, stream, next_retry_us(stream->probe_us));
 }
 
+static bool may_leave(const struct worker *worker, const struct entry *entry)
+{
+	return entry &&
+	       (!change_is_final(entry->change.kind) ||
+		entry->change.sequence <= worker->streams->durable || !RULE(SYNC_DECISION));
+}
+
 /* Compaction: neighbours in one directory share its id and their latest time. */
-static size_t gather(const struct stream *stream, struct change changes[PUSH_MAX_CHANGES])
+static size_t gather(const struct worker *worker, const struct stream *stream,
+		     struct change changes[PUSH_MAX_CHANGES])
 {
 	size_t count = 0, size = 0, run = 0;
 
-	for (const struct entry *entry = stream->unsent; entry; entry = entry->next) {
+	for (const struct entry *entry = stream->unsent; may_leave(worker, entry);
+	     entry = entry->next) {
 		const struct change *change = &entry->change;
 		bool starts_run = count == 0 || change->directory != changes[run].directory;
 
 		size += CHANGE_BYTES + change->name.size + (starts_run ? CHANGE_RUN_BYTES : 0);
+		/* A name that is replaced must not go missing between two pushes. */
 		if (size > PUSH_CHANGES_BYTES)
-			break;
+			return count - (change->kind == CHANGE_ADD &&
+					changes[count - 1].kind == CHANGE_REMOVE);
 		run = starts_run ? count : run;
 		changes[count++] = *change;
 		if (change->time_ns > changes[run].time_ns)
@@ -180,7 +191,7 @@ static void push_next(struct worker *worker, struct stream *stream)
 	struct change changes[PUSH_MAX_CHANGES], previous = {.sequence = stream->sent};
 	uint8_t buffer[PUSH_CHANGES_BYTES];
 	struct codec codec = encoder(buffer, sizeof(buffer));
-	size_t count = gather(stream, changes);
+	size_t count = gather(worker, stream, changes);
 	bool was_quiet = bytes_in_flight(stream) == 0;
 
 	for (size_t i = 0; i < count; i++) {
@@ -194,9 +205,9 @@ static void push_next(struct worker *worker, struct stream *stream)
 		watch(worker, stream, RETRY_MIN_US);
 }
 
-static bool push_is_due(const struct stream *stream)
+static bool push_is_due(const struct worker *worker, const struct stream *stream)
 {
-	return stream->unsent && bytes_in_flight(stream) < WINDOW_BYTES &&
+	return may_leave(worker, stream->unsent) && bytes_in_flight(stream) < WINDOW_BYTES &&
 	       (stream->sent < stream->flush_to ||
 		bytes_from(stream, stream->unsent) >= PUSH_CHANGES_BYTES);
 }
@@ -206,7 +217,7 @@ static void settle(struct worker *worker)
 	FOR_EACH_PEER(worker, peer) {
 		struct stream *stream = stream_to(worker, peer);
 
-		while (push_is_due(stream) && link_state(worker, peer) == LINK_UP)
+		while (push_is_due(worker, stream) && link_state(worker, peer) == LINK_UP)
 			push_next(worker, stream);
 	}
 }

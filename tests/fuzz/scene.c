@@ -32,8 +32,8 @@ static const struct line {
 } script[] = {
 	{OP_MKDIR, "/a"},      {OP_CREATE, "/a/f"}, {OP_MKDIR, "/a/b"}, {OP_CREATE, "/g"},
 	{OP_OPEN, "/a/b/h"},   {OP_READDIR, "/a"},  {OP_SETATTR, "/a"}, {OP_SETATTR, "/g"},
-	{OP_DELETE, "/a/b/h"}, {OP_FSTAT, NULL},    {OP_RMDIR, "/a/b"}, {OP_CLOSE, NULL},
-	{OP_LOOKUP, "/a/.."},  {OP_SYNC, "/a/f"},   {OP_STATUS, NULL},	{OP_STATUS, NULL},
+	{OP_DELETE, "/a/b/h"}, {OP_GETATTR, NULL},  {OP_RMDIR, "/a/b"}, {OP_PUBLISH, NULL},
+	{OP_GETATTR, "/a/.."}, {OP_SYNC, "/a/f"},   {OP_STATUS, NULL},	{OP_STATUS, NULL},
 	{OP_REVOKE, NULL},     {OP_SWEEP, NULL},    {OP_FREEZE, NULL},	{OP_SCAN, NULL},
 	{OP_REPAIR, NULL},
 };
@@ -154,8 +154,6 @@ static void on_done(struct operation *operation, int result, const struct reply 
 		codec_scanned(&codec, &(struct scanned){0});
 	if (opcode == OP_OPEN)
 		scene.file = reply->handle;
-	free(operation->trail.ids);
-	operation->trail.ids = NULL;
 	scene.has_failed |= result != 0;
 	scene.is_busy = false;
 	scene.lines_done++;
@@ -166,7 +164,7 @@ static void start_line(const struct line *line)
 	const struct placement *placement = rpcs_placement(scene.engine.rpcs);
 	struct operation *operation = &scene.operation;
 	struct request *request = &operation->request;
-	bool is_on_file = line->opcode == OP_FSTAT || line->opcode == OP_CLOSE;
+	bool is_on_file = !line->path && line->opcode < OP_SYNC;
 
 	operation_init(operation, line->opcode, line->path, &(struct user){0}, on_done);
 	request->mode = request->settings.mode = 0755;
@@ -175,8 +173,8 @@ static void start_line(const struct line *line)
 	request->key = entry_key(ROOT_ID, (struct bytes){"g", 1});
 	request->value = (struct bytes){"\1\0\0\0\0\0\2\0\10", 9};
 	if (is_on_file)
-		operation->handle = scene.file;
-	operation->node = worker_of_id(placement, is_on_file ? scene.file.id : ROOT_ID);
+		operation->at.handle = scene.file;
+	operation->node = worker_of_id(placement, ROOT_ID);
 	if (line->opcode == OP_STATUS && scene.lines_done % 2)
 		operation->node = NODE_SWITCH;
 	scene.is_busy = true;
@@ -271,7 +269,7 @@ static void close_scene(void)
 		next = STAILQ_NEXT(packet, link);
 		free(packet);
 	}
-	free(scene.operation.trail.ids);
+	operation_abandon(&scene.operation);
 	engine_destroy(&scene.engine);
 	control_free(scene.control);
 	switch_model_free(scene.model);

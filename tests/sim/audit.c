@@ -151,11 +151,6 @@ static bool took_effect(const struct event *event)
 	return event->result == 0 && event->ended != NEVER;
 }
 
-static bool may_have_run(const struct event *event)
-{
-	return event->result == 0 || event->ended == NEVER;
-}
-
 static bool is_removal(const struct event *event)
 {
 	return event->action == ACT_UNLINK || event->action == ACT_RMDIR;
@@ -163,7 +158,28 @@ static bool is_removal(const struct event *event)
 
 static bool is_making(const struct event *event)
 {
-	return event->action == ACT_CREATE || event->action == ACT_MKDIR;
+	return event->action <= ACT_SYMLINK;
+}
+
+static bool covers(const struct path *above, const struct path *path)
+{
+	return above->depth <= path->depth && memcmp(above->names, path->names, above->depth) == 0;
+}
+
+/* Whether the event may have changed what the path names, other than by making it. */
+static bool may_move(const struct event *event, const struct path *path)
+{
+	if (event->action == ACT_LINK)
+		return path_equal(&event->path, path);
+	return event->action == ACT_RENAME &&
+	       (covers(&event->path, path) || covers(&event->other, path));
+}
+
+/* In flight across a power loss, a first run may have stuck while its retry was told otherwise. */
+static bool may_have_run(const struct event *event)
+{
+	return event->result == 0 || event->ended == NEVER ||
+	       event->power_losses_at_start != event->power_losses_at_end;
 }
 
 static const struct event *final_stat(const struct history *history, size_t final_reads,
@@ -183,8 +199,9 @@ static bool synced_path_is_lost(const struct history *history, size_t final_read
 	for (size_t i = 0; i < final_reads; i++) {
 		const struct event *event = &history->events[i];
 
-		if (is_removal(event) && may_have_run(event) && event->ended > sync->began &&
-		    path_equal(&event->path, &sync->path))
+		if (may_have_run(event) && event->ended > sync->began &&
+		    (may_move(event, &sync->path) ||
+		     (is_removal(event) && path_equal(&event->path, &sync->path))))
 			return false;
 	}
 	return !final_stat(history, final_reads, &sync->path);
@@ -200,12 +217,14 @@ static const char *judge_survivor(const struct world *world, size_t final_reads,
 	bool maybe_made = false;
 
 	parent.depth--;
+	for (const struct event *event = events; event < end; event++)
+		if (may_have_run(event) && may_move(event, &stat->path))
+			return NULL;
+
 	for (const struct event *event = events; event < end; event++) {
 		bool same_path = path_equal(&event->path, &stat->path);
 
 		if (same_path && (is_making(event) || event->action == ACT_OPEN)) {
-			/* A run before a power loss may have stuck, and its retry been told
-			 * otherwise. */
 			maybe_made |= event->ended == NEVER ||
 				      event->power_losses_at_start != event->power_losses_at_end;
 			if (!maker && event->sight.id == stat->sight.id)

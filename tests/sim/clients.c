@@ -23,7 +23,7 @@ struct lane {
 	struct timer pause;
 	struct event *event;
 	struct handle file;
-	char path[PATH_TEXT_BYTES];
+	char path[PATH_TEXT_BYTES], other[PATH_TEXT_BYTES];
 	struct operation operation;
 };
 
@@ -94,13 +94,14 @@ void lane_pause(struct world *world, uint8_t number, uint64_t duration_us, lane_
 static struct sight sight_of(const struct attributes *attributes)
 {
 	int64_t mtime_ns = attributes->mtime_ns % FUTURE_NS;
+	uint32_t entries = mode_type(attributes->mode) == TYPE_DIRECTORY ? attributes->size : 0;
 
 	return (struct sight){attributes->id,
 			      attributes->mode,
 			      attributes->uid,
 			      attributes->gid,
 			      attributes->nlink,
-			      attributes->size,
+			      entries,
 			      mtime_ns < EPOCH_NS ? mtime_ns : 0};
 }
 
@@ -123,20 +124,33 @@ static void record_listing(struct world *world, struct event *event, struct byte
 	}
 }
 
-static void aim_at_file(struct lane *lane)
-{
-	lane->operation.path = NULL;
-	lane->operation.handle = lane->file;
-	lane->operation.node = worker_of_id(&lane->client->world->placement, lane->file.id);
-}
-
 static void on_closed(struct operation *operation, int result, const struct reply *reply)
 {
 	(void)result, (void)reply;
 	go_on(container_of(operation, struct lane, operation));
 }
 
-static void on_file_idle(void *context, struct timer *timer);
+void lane_close(struct world *world, uint8_t number, lane_fn *then)
+{
+	struct lane *lane = &world->clients->lanes[number];
+
+	operation_init(&lane->operation, OP_PUBLISH, NULL, &(struct user){0}, on_closed);
+	lane->operation.at.handle = lane->file;
+	lane->operation.request.flags = PUBLISH_CLOSE;
+	lane->file.id = 0;
+	lane->then = then;
+	start(lane);
+}
+
+uint64_t lane_file(const struct world *world, uint8_t lane)
+{
+	return world->clients->lanes[lane].file.id;
+}
+
+const struct event *lane_last_event(const struct world *world, uint8_t lane)
+{
+	return world->clients->lanes[lane].event;
+}
 
 static void record(struct lane *lane, int result, const struct reply *reply)
 {
@@ -158,8 +172,10 @@ static void record(struct lane *lane, int result, const struct reply *reply)
 
 	if (reply->parts & REPLY_ATTRIBUTES)
 		event->sight = sight_of(&reply->attributes);
-	if (reply->parts & REPLY_DATA)
+	if (event->action == ACT_LIST && !result)
 		record_listing(world, event, reply->data);
+	if (event->action == ACT_GETXATTR && reply->data.size == sizeof(event->value))
+		memcpy(&event->value, reply->data.data, sizeof(event->value));
 	if (world->trace)
 		event_print(stdout, event);
 }
@@ -167,66 +183,87 @@ static void record(struct lane *lane, int result, const struct reply *reply)
 static void on_event_done(struct operation *operation, int result, const struct reply *reply)
 {
 	struct lane *lane = container_of(operation, struct lane, operation);
-	struct world *world = lane->client->world;
 
 	record(lane, result, reply);
-	free(operation->trail.ids);
-	operation->trail.ids = NULL;
-
-	if (lane->event->action == ACT_OPEN && !result) {
+	if (lane->event->action == ACT_OPEN && !result)
 		lane->file = reply->handle;
-		world_after(world, &lane->pause, random_duration_us(world, 10000), on_file_idle);
-	} else if (lane->event->action == ACT_FSTAT) {
-		operation_init(operation, OP_CLOSE, NULL, &(struct user){0}, on_closed);
-		aim_at_file(lane);
-		start(lane);
-	} else {
-		go_on(lane);
+	go_on(lane);
+}
+
+static void fill_request(struct lane *lane, struct request *request)
+{
+	const struct event *event = lane->event;
+
+	request->mode = event->value;
+	switch (event->action) {
+	case ACT_SYMLINK:
+		request->mode = TYPE_SYMLINK << 12;
+		request->value = (struct bytes){"/z", 2};
+		break;
+	case ACT_OPEN:
+		request->flags = OPEN_READ | OPEN_CREATE;
+		break;
+	case ACT_RENAME:
+		request->flags = event->value;
+		lane->operation.other.path = path_text(lane->other, &event->other);
+		break;
+	case ACT_CHMOD:
+		request->settings.mode = event->value;
+		break;
+	case ACT_CHOWN:
+		request->settings.uid = event->value;
+		break;
+	case ACT_UTIMENS:
+		request->settings.mtime_ns = event->value + event->value % 2 * FUTURE_NS;
+		break;
+	case ACT_SETXATTR:
+	case ACT_GETXATTR:
+		request->second = (struct bytes){"trusted.x", 9};
+		request->value = (struct bytes){&event->value, sizeof(event->value)};
+		break;
+	case ACT_LINK:
+		lane->operation.other.handle = lane->file;
+		break;
+	case ACT_FSTAT:
+	case ACT_LOCK:
+	case ACT_UNLOCK:
+		lane->operation.at = (struct place){.handle = lane->file};
+		request->lock = (struct lock){.owner = lane->number,
+					      .end = UINT64_MAX,
+					      .is_flock = true,
+					      .type = event->action == ACT_LOCK ? LOCK_EXCLUSIVE
+										: LOCK_NONE};
+		break;
+	default:
+		break;
 	}
 }
 
 const struct event *lane_start(struct world *world, struct event event, lane_fn *then)
 {
-	static const uint8_t opcodes[ACTIONS] = {OP_CREATE,  OP_MKDIR,	 OP_DELETE,  OP_RMDIR,
-						 OP_LOOKUP,  OP_READDIR, OP_SETATTR, OP_SETATTR,
-						 OP_SETATTR, OP_OPEN,	 OP_SYNC,    OP_FSTAT};
+	static const uint8_t opcodes[ACTIONS] = {OP_CREATE,   OP_MKDIR,	   OP_MKNOD,   OP_OPEN,
+						 OP_DELETE,   OP_RMDIR,	   OP_RENAME,  OP_GETATTR,
+						 OP_READDIR,  OP_SETATTR,  OP_SETATTR, OP_SETATTR,
+						 OP_SETXATTR, OP_GETXATTR, OP_SYNC,    OP_GETATTR,
+						 OP_LINK,     OP_LOCK,	   OP_LOCK};
 	struct lane *lane = &world->clients->lanes[event.lane];
-	struct request *request = &lane->operation.request;
+	struct event *started = &world->history.events[world->history.count++];
 
 	assert(world->history.count < MAX_EVENTS);
+	event.file = lane->file.id;
 	event.began = ++world->history.tick;
 	event.began_us = world->now_us;
 	event.power_losses_at_start = world->fault_counts[FAULT_POWER_LOSS];
 	event.ended = NEVER;
-	lane->event = &world->history.events[world->history.count++];
-	*lane->event = event;
+	*started = event;
+	lane->event = started;
 	lane->then = then;
 
 	operation_init(&lane->operation, opcodes[event.action], path_text(lane->path, &event.path),
 		       &(struct user){.uid = event.user, .gid = event.user}, on_event_done);
-	request->mode = event.value;
-	if (event.action == ACT_CHMOD)
-		request->settings.mode = event.value;
-	else if (event.action == ACT_CHOWN)
-		request->settings.uid = event.value;
-	else if (event.action == ACT_UTIMENS)
-		request->settings.mtime_ns = event.value + event.value % 2 * FUTURE_NS;
-	else if (event.action == ACT_OPEN)
-		request->flags = OPEN_READ | OPEN_CREATE;
-	else if (event.action == ACT_FSTAT)
-		aim_at_file(lane);
-
-	const struct event *started = lane->event;
-
+	fill_request(lane, &lane->operation.request);
 	start(lane);
 	return started;
-}
-
-static void on_file_idle(void *context, struct timer *timer)
-{
-	struct lane *lane = container_of(timer, struct lane, pause);
-
-	lane_start(context, (struct event){.action = ACT_FSTAT, .lane = lane->number}, lane->then);
 }
 
 static void on_answer(struct operation *operation, int result, const struct reply *reply)
@@ -315,7 +352,7 @@ void clients_open(struct world *world)
 void clients_close(struct world *world)
 {
 	for (size_t i = 0; i < world->clients->lane_count; i++)
-		free(world->clients->lanes[i].operation.trail.ids);
+		operation_abandon(&world->clients->lanes[i].operation);
 	for (size_t i = 0; i < world->clients->count; i++)
 		engine_destroy(&world->clients->clients[i].engine);
 	free(world->clients);

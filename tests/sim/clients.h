@@ -16,10 +16,15 @@ bool clients_are_idle(const struct world *world);
 typedef void lane_fn(struct world *world, uint8_t lane);
 
 /*
- * Starts the event on its lane, which must be idle, and returns its place in the history. An open
- * that succeeds is followed by an fstat and a close before `then` (which may be NULL) is called.
+ * Starts the event on its lane, which must be idle, and returns its place in the history. `then`
+ * may be NULL.
  */
 const struct event *lane_start(struct world *world, struct event event, lane_fn *then);
+/* The file that the lane has open, or 0; and what it did last. */
+uint64_t lane_file(const struct world *world, uint8_t lane);
+const struct event *lane_last_event(const struct world *world, uint8_t lane);
+void lane_close(struct world *world, uint8_t lane, lane_fn *then);
+
 void lane_pause(struct world *world, uint8_t lane, uint64_t duration_us, lane_fn *then);
 bool lane_is_idle(const struct world *world, uint8_t lane);
 

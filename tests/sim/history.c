@@ -25,15 +25,18 @@ bool path_equal(const struct path *a, const struct path *b)
 
 void event_print(FILE *file, const struct event *event)
 {
-	static const char *const names[ACTIONS] = {"create",  "mkdir", "unlink", "rmdir",
-						   "stat",    "list",  "chmod",	 "chown",
-						   "utimens", "open",  "sync",	 "fstat"};
+	static const char *const names[ACTIONS] = {
+		"create", "mkdir", "symlink", "open",  "unlink",  "rmdir",    "rename",
+		"stat",	  "list",  "chmod",   "chown", "utimens", "setxattr", "getxattr",
+		"sync",	  "fstat", "link",    "lock",  "unlock"};
 	const struct sight *sight = &event->sight;
 	char path[PATH_TEXT_BYTES];
 
 	fprintf(file, "%8" PRIu64 "..%-8" PRIu64 " lane %2u user %u %s %s %o: ", event->began_us,
 		event->ended_us, event->lane, event->user, names[event->action],
 		path_text(path, &event->path), event->value);
+	if (event->action == ACT_RENAME)
+		fprintf(file, "to %s: ", path_text(path, &event->other));
 	fputs(event->ended == NEVER ? "unknown" : strerror(-event->result), file);
 	if (sight->id)
 		fprintf(file, " id %" PRIx64 " mode %o owner %u:%u links %u entries %u mtime %o",

@@ -11,18 +11,30 @@
 #define MAX_LANES 16
 
 enum action {
+	/* On a name */
 	ACT_CREATE,
 	ACT_MKDIR,
+	ACT_SYMLINK,
+	ACT_OPEN, /* for reading, with O_CREAT */
 	ACT_UNLINK,
 	ACT_RMDIR,
+	ACT_RENAME,
+
+	/* On any path, without following a symlink at its end */
 	ACT_STAT,
 	ACT_LIST,
 	ACT_CHMOD,
 	ACT_CHOWN,
 	ACT_UTIMENS,
-	ACT_OPEN, /* for reading, with O_CREAT */
+	ACT_SETXATTR,
+	ACT_GETXATTR,
 	ACT_SYNC,
-	ACT_FSTAT, /* of the file that its lane opened last */
+
+	/* On the file that the lane has open */
+	ACT_FSTAT,
+	ACT_LINK,
+	ACT_LOCK, /* an exclusive flock */
+	ACT_UNLOCK,
 	ACTIONS,
 };
 
@@ -43,8 +55,10 @@ struct event {
 	enum action action;
 	struct path path;
 	uint8_t lane;
-	uint32_t user;	/* both uid and gid */
-	uint32_t value; /* a mode, an owner or a time */
+	uint32_t user;	   /* both uid and gid */
+	uint32_t value;	   /* a mode, an owner, a time, flags or an attribute's value */
+	struct path other; /* of a rename */
+	uint64_t file;	   /* the id of the open one */
 
 	uint64_t began, ended; /* in one order over all events; `ended` is NEVER while unknown */
 	uint64_t began_us, ended_us;

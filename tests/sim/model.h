@@ -3,20 +3,22 @@
 
 #include "tests/sim/history.h"
 
-#define MAX_NODES 72
+#define MAX_NODES 128
 
 /* It has no padding, and its nodes stay in order of birth, so that equal states have equal bytes.
  */
 struct model {
 	uint32_t count;
 	struct node {
-		uint16_t born;	 /* the index of the event that made it, plus 2; the root has 1 */
-		uint16_t parent; /* by `born`; 0 if it has no name */
-		uint16_t name;
+		uint16_t born; /* the index of the event that made it, plus 2; the root has 1 */
+		uint16_t children[MAX_NAMES]; /* by `born` */
+		uint16_t links;
 		uint16_t mode;
 		uint16_t uid, gid;
 		uint16_t mtime;
+		uint16_t xattr;
 		uint16_t open_lanes;
+		uint16_t locker; /* a lane, plus 1 */
 	} nodes[MAX_NODES];
 };
 

@@ -19,7 +19,7 @@ static void print_push(const struct push *push)
 	printf(" push(after " U " durable " U, push->previous, push->durable);
 	while (codec_left(&codec) > 0) {
 		codec_change(&codec, &change, NULL);
-		printf(" " U ":%c" X "/%.*s", change.sequence, " +-!"[change.kind % 4],
+		printf(" " U ":%c" X "/%.*s", change.sequence, " +-t!=lu<>"[change.kind % 10],
 		       change.directory, (int)change.name.size, (const char *)change.name.data);
 	}
 	putchar(')');
@@ -45,6 +45,14 @@ static void print_peer_message(struct codec *codec)
 	else if (m.type == PEER_ANSWER)
 		printf(" answer(" X " round " U " last " U " ready %d)", m.answer.directory,
 		       m.answer.round, m.answer.last, m.answer.ready);
+	else if (m.type == PEER_PREPARE)
+		printf(" prepare(" U " leg %u " X "/%.*s)", m.prepare.transaction, m.prepare.leg,
+		       m.prepare.id, (int)m.prepare.name.size, (const char *)m.prepare.name.data);
+	else if (m.type == PEER_VOTE)
+		printf(" vote(" U " leg %u status %u)", m.vote.transaction, m.vote.leg,
+		       m.vote.status);
+	else if (m.type == PEER_RELEASE)
+		printf(" release(" U " after " U ")", m.release.transaction, m.release.after);
 	else
 		printf(" end(" X " round " U ")", m.end.directory, m.end.round);
 }

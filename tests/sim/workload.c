@@ -8,9 +8,10 @@
 /* With more, the search for an order could take too long. */
 #define MAX_UNKNOWN_OUTCOMES 3
 
-/* Two mixes dwell on races that a broad one seldom meets. */
+/* The later mixes dwell on races that a broad one seldom meets. */
 enum mix {
 	MIX_BROAD,
+	MIX_MOVING,	   /* renames and links of files and directories, and reads of them */
 	MIX_ONE_DIRECTORY, /* updates of many names in the root, and reads of it */
 	MIX_CLOSING_PATH,  /* users' updates in /a, while the root is closed and opened to them */
 };
@@ -32,9 +33,17 @@ static bool acts_on_directories(enum action action)
 static struct path choose_path(struct world *world, enum action action)
 {
 	const struct workload *workload = world->workload;
-	bool needs_name = action <= ACT_RMDIR || action == ACT_OPEN;
+	bool needs_name = action <= ACT_RENAME || action == ACT_LINK;
 	uint8_t least = needs_name, most = workload->depth;
 	struct path path;
+
+	if (workload->mix == MIX_MOVING) {
+		path.depth = least + random_below(world, most - least + random_chance(world, 700));
+		for (uint8_t i = 0; i < MAX_DEPTH; i++)
+			path.names[i] = random_below(
+				world, 2 + (i + 1 == path.depth && random_chance(world, 300)));
+		return path;
+	}
 
 	/* Mostly, directories lie above files, and the first name is the one that leads down. */
 	if (acts_on_directories(action) && most > least && random_chance(world, 900))
@@ -59,11 +68,13 @@ static uint32_t choose_value(struct world *world, enum action action)
 
 	if (action == ACT_CHOWN)
 		return random_below(world, 3);
-	if (action == ACT_UTIMENS)
+	if (action == ACT_RENAME)
+		return random_chance(world, 500) ? 0 : 1 + random_below(world, 2);
+	if (action == ACT_UTIMENS || action == ACT_SETXATTR)
 		return ++world->workload->last_time;
 	if (action == ACT_CHMOD)
 		return modes[random_below(world, ARRAY_SIZE(modes))];
-	return action <= ACT_MKDIR || action == ACT_OPEN ? 0777 : 0;
+	return action <= ACT_OPEN ? 0777 : 0;
 }
 
 static void narrow(struct world *world, struct event *event)
@@ -83,6 +94,16 @@ static void narrow(struct world *world, struct event *event)
 	}
 }
 
+/* ACTIONS stands for closing it. */
+static enum action choose_on_open_file(struct world *world, enum action last)
+{
+	if (last == ACT_OPEN)
+		return ACT_FSTAT + random_weighted(world, world->workload->weights + ACT_FSTAT, 3);
+	if (last == ACT_LOCK)
+		return ACT_UNLOCK;
+	return last == ACT_FSTAT ? ACTIONS : ACT_FSTAT;
+}
+
 static void pause_lane(struct world *world, uint8_t lane);
 
 static void start_event(struct world *world, uint8_t lane)
@@ -90,15 +111,24 @@ static void start_event(struct world *world, uint8_t lane)
 	struct workload *workload = world->workload;
 	struct event event = {.lane = lane};
 
-	if (workload_is_spent(world))
+	if (lane_file(world, lane))
+		event.action = choose_on_open_file(world, lane_last_event(world, lane)->action);
+	else if (workload_is_spent(world))
 		return;
-	event.action = random_weighted(world, workload->weights, ACTIONS);
+	else
+		event.action = random_weighted(world, workload->weights, ACT_FSTAT);
+	if (event.action == ACTIONS) {
+		lane_close(world, lane, pause_lane);
+		return;
+	}
+
+	event.other = choose_path(world, ACT_RENAME);
 	event.path = choose_path(world, event.action);
 	event.value = choose_value(world, event.action);
 	event.user = random_below(world, workload->users);
 	if (event.action == ACT_CHMOD && random_chance(world, 700))
 		event.user = 0;
-	if (workload->mix != MIX_BROAD)
+	if (workload->mix > MIX_MOVING)
 		narrow(world, &event);
 	lane_start(world, event, pause_lane);
 }
@@ -112,9 +142,11 @@ static void pause_lane(struct world *world, uint8_t lane)
 void workload_start(struct world *world)
 {
 	static const uint32_t usual[ACTIONS] = {
-		[ACT_CREATE] = 8,  [ACT_MKDIR] = 4, [ACT_UNLINK] = 8, [ACT_RMDIR] = 2,
-		[ACT_STAT] = 6,	   [ACT_LIST] = 8,  [ACT_CHMOD] = 2,  [ACT_CHOWN] = 1,
-		[ACT_UTIMENS] = 2, [ACT_OPEN] = 2,  [ACT_SYNC] = 1};
+		[ACT_CREATE] = 8,  [ACT_MKDIR] = 4,    [ACT_UNLINK] = 8,   [ACT_RMDIR] = 2,
+		[ACT_STAT] = 6,	   [ACT_LIST] = 8,     [ACT_CHMOD] = 2,	   [ACT_CHOWN] = 1,
+		[ACT_UTIMENS] = 2, [ACT_OPEN] = 2,     [ACT_SYNC] = 1,	   [ACT_RENAME] = 2,
+		[ACT_SYMLINK] = 1, [ACT_SETXATTR] = 1, [ACT_GETXATTR] = 1, [ACT_FSTAT] = 1,
+		[ACT_LINK] = 1,	   [ACT_LOCK] = 1};
 	struct workload *workload = must_alloc(sizeof(*workload));
 
 	world->workload = workload;
@@ -124,14 +156,20 @@ void workload_start(struct world *world)
 	workload->users = random_chance(world, 500) ? 3 : 1;
 	workload->pause_max_us = 300 << 3 * random_below(world, 3);
 	for (int i = 0; i < ACTIONS; i++) {
-		bool essential =
-			i == ACT_CREATE || i == ACT_MKDIR || i == ACT_UNLINK || i == ACT_LIST;
+		bool essential = i == ACT_CREATE || i == ACT_MKDIR || i == ACT_UNLINK ||
+				 i == ACT_LIST || i == ACT_FSTAT;
 
 		workload->weights[i] = usual[i] * (essential + random_below(world, 3));
 	}
 
-	workload->mix = random_weighted(world, (const uint32_t[]){3, 2, 1}, 3);
-	if (workload->mix != MIX_BROAD) {
+	workload->mix = random_weighted(world, (const uint32_t[]){3, 3, 2, 1}, 4);
+	if (workload->mix == MIX_MOVING) {
+		workload->depth = 2 + random_below(world, 2);
+		workload->weights[ACT_RENAME] = 24;
+		workload->weights[ACT_MKDIR] *= 2;
+		workload->weights[ACT_CREATE] /= 4;
+		workload->weights[ACT_UNLINK] /= 2;
+	} else if (workload->mix != MIX_BROAD) {
 		uint32_t narrowed[ACTIONS] = {[ACT_CREATE] = 6,
 					      [ACT_UNLINK] = 6,
 					      [ACT_STAT] = random_below(world, 6),

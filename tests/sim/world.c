@@ -72,6 +72,7 @@ static void choose_limits(struct world *world)
 {
 	struct mds_config *mds = &world->config.mds;
 
+	mds->open_lease_us = 3600 * US_PER_S; /* nobody renews it */
 	mds->push_delay_us = PICK(world, 200, 5000, 5000, 100000, 100000);
 	mds->aggregate_delay_us = PICK(world, 1000, 20000, 200000, 200000);
 	mds->sync_interval_us = PICK(world, 2000, 100000, 500000);

@@ -298,7 +298,7 @@ static void test_sound_tree(void **state)
 	plant();
 	world.open_id = DIRECTORY_ID_LIMIT + 1;
 	victim_put_inode(&world.victim,
-			 (struct inode){{world.open_id, .mode = TYPE_FILE << 12}, 0, 0});
+			 (struct inode){.attributes = {world.open_id, .mode = TYPE_FILE << 12}});
 
 	struct fsck_summary summary = check(false, ROOMY);
 

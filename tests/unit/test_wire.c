@@ -35,7 +35,7 @@ static void a_request_has_its_documented_bytes_and_no_prefix_of_them_decodes(voi
 
 	(void)state;
 	codec_request(&codec, &request);
-	assert_encoded(&codec, BYTES("\2\3\0\xac\2\x09\0\0\0\0\0\0\0\2ab\xa4\3"));
+	assert_encoded(&codec, BYTES("\2\3\0\xac\2\x09\0\0\0\0\0\0\0\2ab\xa4\3\0"));
 
 	for (size_t size = 0; size <= codec_done(&codec).size; size++) {
 		struct codec prefix = decoder((struct bytes){buffer, size});
@@ -47,7 +47,9 @@ static void a_request_has_its_documented_bytes_and_no_prefix_of_them_decodes(voi
 
 static void an_inode_has_its_documented_bytes(void **state)
 {
-	struct inode inode = {{0x401, 5, 1, 2, -1, 040755, 2, 7, 8}, ROOT_ID, INODE_EXPLICIT_MTIME};
+	struct inode inode = {.attributes = {0x401, 5, 1, 2, -1, 040755, 2, 7, 8},
+			      .parent = ROOT_ID,
+			      .flags = INODE_EXPLICIT_MTIME};
 	uint8_t buffer[64];
 	struct codec codec = encoder(buffer, sizeof(buffer));
 
@@ -82,16 +84,16 @@ static void a_name_is_any_bytes_but_slash_and_nul(void **state)
 	assert_false(name_decodes(BYTES(".")) || name_decodes(BYTES("..")));
 }
 
-static void the_largest_messages_fit_a_datagram(void **state)
+static void the_largest_query_page_and_push_fit_the_mtu(void **state)
 {
 	static uint8_t filler[DATAGRAM_MAX_BYTES];
 	struct context context;
 	struct request request = {.opcode = OP_SETATTR,
 				  .sequence = UINT64_MAX,
-				  .name = {filler, NAME_MAX_BYTES},
+				  .name = {filler, 0},
 				  .settings = NO_SETTINGS};
 	struct reply reply = {
-		.sequence = UINT64_MAX, .parts = REPLY_DATA, .data = {filler, REPLY_DATA_BYTES}};
+		.sequence = UINT64_MAX, .parts = REPLY_DATA, .data = {filler, REPLY_PAGE_BYTES}};
 	struct peer_message push = {PEER_PUSH,
 				    .push = {UINT64_MAX, UINT64_MAX, {filler, PUSH_CHANGES_BYTES}}};
 	struct envelope envelope;
@@ -101,6 +103,8 @@ static void the_largest_messages_fit_a_datagram(void **state)
 	memset(&context, 0xff, sizeof(context));
 	context.user.group_count = MAX_GROUPS;
 	context.ancestor_count = MAX_ANCESTORS;
+	context.user.checked = context.detached = true;
+	context.handle.acl.count = context.handle.default_acl.count = ACL_MAX_ENTRIES;
 	memset(&envelope, 0xff, sizeof(envelope));
 
 	for (envelope.kind = ENVELOPE_REQUESTS; envelope.kind <= ENVELOPE_PEER; envelope.kind++) {
@@ -207,7 +211,7 @@ int main(void)
 		cmocka_unit_test(a_request_has_its_documented_bytes_and_no_prefix_of_them_decodes),
 		cmocka_unit_test(an_inode_has_its_documented_bytes),
 		cmocka_unit_test(a_name_is_any_bytes_but_slash_and_nul),
-		cmocka_unit_test(the_largest_messages_fit_a_datagram),
+		cmocka_unit_test(the_largest_query_page_and_push_fit_the_mtu),
 		cmocka_unit_test(no_flipped_bit_gets_through_the_gate),
 		cmocka_unit_test(fingerprints_are_one_to_one_at_every_size),
 		cmocka_unit_test(a_new_server_takes_its_share_and_moves_nothing_else),

@@ -42,6 +42,7 @@ static const struct family {
 	[RECORD_REFERENCE] = {"default", 4 * KIB, true},
 	[RECORD_INODE] = {"inodes", 4 * KIB, true},
 	[RECORD_ENTRY] = {"entries", 8 * KIB, false},
+	[RECORD_EXTRA] = {"extras", 4 * KIB, true},
 };
 
 /* The process has one pool of compaction threads, which gets one for each database. */

@@ -146,7 +146,7 @@ static void replay(void)
 	request.opcode = OP_DELETE;
 	expect(ask(request).status, ENOENT);
 	transmit(create);
-	request.opcode = OP_LOOKUP;
+	request.opcode = OP_GETATTR;
 	expect(ask(request).status, ENOENT);
 	expect(counter("duplicates") >= before + 2, true);
 }
@@ -196,7 +196,7 @@ static void expect_malformed(struct bytes datagram)
 	uint64_t before = counter("malformed");
 
 	transmit(datagram);
-	must(ask((struct request){.opcode = OP_ROOT}).status);
+	must(ask((struct request){.opcode = OP_REFRESH}).status);
 	expect(counter("malformed"), before + 1);
 }
 
@@ -277,7 +277,7 @@ static void open_session(const char *key_path)
 		errx(1, "%s", error.text);
 	randombytes_buf(&wire.session, sizeof(wire.session));
 	wire.context.user = (struct user){.uid = wire.key.claims.uid, .gid = wire.key.claims.gid};
-	wire.context.handle = ask((struct request){.opcode = OP_ROOT}).handle;
+	wire.context.handle = ask((struct request){.opcode = OP_REFRESH}).handle;
 	expect(wire.context.handle.id, ROOT_ID);
 }
 

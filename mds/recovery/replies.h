@@ -5,7 +5,7 @@
 
 extern const struct module replies_module;
 
-#define REMEMBERED_MAX_BYTES 128
+#define REMEMBERED_MAX_BYTES 160
 
 enum recollection {
 	RECALL_NEW,

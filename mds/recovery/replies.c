@@ -3,7 +3,7 @@
  * session is forgotten whole, and the time of its last update becomes the floor for every session
  * made later: an update first sent at or before its session's floor may have run, and is refused.
  */
-#include "mds/protocol/replies.h"
+#include "mds/recovery/replies.h"
 
 #include <assert.h>
 
@@ -31,11 +31,6 @@ struct replies {
 	uint64_t clock_us;
 };
 
-static uint64_t session_id(const struct call *call)
-{
-	return call->caller.session ^ call->caller.key.claims.id;
-}
-
 uint64_t replies_clock_us(struct worker *worker)
 {
 	struct replies *replies = worker->replies;
@@ -53,7 +48,8 @@ size_t replies_count(const struct worker *worker)
 enum recollection replies_recall(struct worker *worker, const struct call *call,
 				 struct bytes *remembered, struct reply *reply)
 {
-	const struct session *session = idmap_find(&worker->replies->sessions, session_id(call));
+	const struct session *session =
+		idmap_find(&worker->replies->sessions, caller_id(&call->caller));
 	const struct request *request = &call->request;
 
 	if (session && request->slot < session->slot_count) {
@@ -140,11 +136,13 @@ void replies_remember(struct worker *worker, const struct call *call, struct byt
 {
 	struct replies *replies = worker->replies;
 	const struct request *request = &call->request;
-	struct session *session = use_session(replies, session_id(call), replies_clock_us(worker));
+	struct session *session =
+		use_session(replies, caller_id(&call->caller), replies_clock_us(worker));
 	struct slot *slot = fill_slot(replies, session, request->slot, request->sequence, reply);
 
-	slot->shard = opcode_has_name(request->opcode) ? call->key.shard
-						       : id_shard(call->context.handle.id);
+	slot->shard = request->name.size && !request->via
+			      ? call->key.shard
+			      : id_shard(request->via ?: call->context.handle.id);
 	if (journaled)
 		note_slot(worker, session, slot);
 

@@ -12,7 +12,4 @@ extern const struct module orphans_module;
 /* At the owner: the directory has entries and no inode. The holder of each name will be told. */
 void orphans_doom(struct worker *worker, uint64_t directory);
 
-/* At the holder: removes the name, its inode, and in time all that lies below it. */
-void orphan_purge(struct worker *worker, const struct change *entry);
-
 bool orphans_are_purged(const struct worker *worker);

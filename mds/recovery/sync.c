@@ -1,5 +1,5 @@
 /* Group commit: one write for a batch, and a sync for each batch or in the background. */
-#include "mds/protocol/sync.h"
+#include "mds/recovery/sync.h"
 
 #include "mds/core/serial.h"
 #include "mds/protocol/apply.h"
@@ -10,16 +10,33 @@
 struct syncer {
 	bool running, due;
 	uint64_t position; /* that the running sync covers, or the last one did */
-	uint64_t event;
+	struct reach {
+		uint64_t event, directory;
+	} syncing, synced;
 	struct wait_queue next, current, room;
 	struct timer interval, poll;
 };
+
+void sync_request(struct worker *worker)
+{
+	worker->syncer->due = true;
+}
+
+bool sync_covers_event(const struct worker *worker, uint64_t event)
+{
+	return event <= worker->syncer->synced.event;
+}
+
+bool sync_covers_directory(const struct worker *worker, uint64_t id)
+{
+	return id <= worker->syncer->synced.directory;
+}
 
 int sync_await(struct worker *worker, struct call *call)
 {
 	if (call->progress.waited_for == WAIT_SYNC)
 		return 0;
-	worker->syncer->due = true;
+	sync_request(worker);
 	return call_wait(worker, call, &worker->syncer->next, WAIT_SYNC);
 }
 
@@ -49,7 +66,7 @@ static void begin(struct worker *worker)
 	syncer->running = true;
 	syncer->due = false;
 	syncer->position = store_position(worker->store);
-	syncer->event = serial_last_event(worker);
+	syncer->syncing = (struct reach){serial_last_event(worker), serial_last_directory(worker)};
 	timer_stop(&worker->timers, &syncer->interval);
 	calls_move(&syncer->next, &syncer->current);
 	apply_on_sync_start(worker);
@@ -58,9 +75,10 @@ static void begin(struct worker *worker)
 static void finish(struct worker *worker)
 {
 	worker->syncer->running = false;
+	worker->syncer->synced = worker->syncer->syncing;
 	calls_wake(worker, &worker->syncer->current);
 	apply_on_synced(worker);
-	streams_on_synced(worker, worker->syncer->event);
+	streams_on_synced(worker, worker->syncer->synced.event);
 }
 
 static bool keep_syncing(struct worker *worker)

@@ -1,9 +1,8 @@
 /* Purges orphans. A purged directory is doomed until each of its entries has been reported. */
-#include "mds/protocol/orphans.h"
+#include "mds/recovery/orphans.h"
 
 #include "common/base/idmap.h"
 #include "mds/core/records.h"
-#include "mds/protocol/opens.h"
 #include "mds/protocol/stream.h"
 
 #define ENTRIES_PER_TURN 256
@@ -46,26 +45,6 @@ void orphans_doom(struct worker *worker, uint64_t directory)
 {
 	if (RULE(PURGE_ORPHANS))
 		set_doomed(worker, directory, true);
-}
-
-void orphan_purge(struct worker *worker, const struct change *entry)
-{
-	struct key key = reference_key(entry->directory, entry->name);
-	struct target target;
-	struct inode inode;
-
-	if (!record_found(worker, target_get(worker, &key, &target)) ||
-	    target.id != entry->target.id)
-		return;
-
-	COUNT(worker, orphans_purged);
-	store_delete(worker->store, &key);
-	if (target.type == TYPE_DIRECTORY) {
-		inode_delete(worker, target.id);
-		orphans_doom(worker, target.id);
-	} else if (record_found(worker, inode_get(worker, target.id, &inode))) {
-		opens_unlink(worker, &inode);
-	}
 }
 
 static bool copy_first(void *context, const struct key *key, struct bytes value)

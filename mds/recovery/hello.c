@@ -2,7 +2,7 @@
  * A worker acts on a peer's hello once for each pair of incarnations, and only on one that names
  * its own incarnation and so is fresh. Hellos also probe a peer that has stalled a round.
  */
-#include "mds/protocol/hello.h"
+#include "mds/recovery/hello.h"
 
 #include "common/base/log.h"
 #include "mds/protocol/aggregate.h"
