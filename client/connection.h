@@ -35,3 +35,15 @@ struct job *job_take_ended(struct switchfs *fs);
 const struct placement *connection_placement(const struct switchfs *fs);
 
 void stat_from_attributes(struct switchfs_stat *stat, const struct attributes *attributes);
+
+/*
+ * For a caller with a loop of its own: step, wait until the descriptor is readable or the deadline
+ * has come, handle, and so on. Operations and file calls may be started at any time before a step.
+ * Steps also renew the lease on open files.
+ */
+struct engine *connection_engine(struct switchfs *fs);
+int connection_fd(const struct switchfs *fs);
+/* Sends what is due. Returns the next deadline on clock_monotonic_us(), or NEVER. */
+uint64_t connection_step(struct switchfs *fs);
+/* Takes in what has arrived, without waiting. Both this and a step run callbacks. */
+void connection_handle(struct switchfs *fs);

@@ -128,15 +128,67 @@ int switchfs_sync(struct switchfs *fs, const char *path);
 
 /*
  * Opens a file (-EISDIR for a directory) with O_RDONLY, O_WRONLY or O_RDWR, and any of O_CREAT,
- * O_EXCL and O_TRUNC. It outlives its name until it is closed, or has gone unused for
- * mds.open_lease; calls on a file that is gone give -ESTALE.
+ * O_EXCL, O_TRUNC, O_APPEND and O_NOFOLLOW. It outlives its name until it is closed, or this
+ * process has been silent for mds.open_lease; calls on a file that is gone give -ESTALE. The first
+ * open starts a thread, with all signals blocked, that renews the lease.
+ *
+ * Data is close-to-open consistent: a connection sees its own writes at once, and another sees
+ * them if it opens or locks the file after the writer's close, fsync or unlock.
  */
 int switchfs_open(struct switchfs *fs, const char *path, int flags, uint32_t mode,
 		  struct switchfs_file **file);
 int switchfs_fstat(struct switchfs_file *file, struct switchfs_stat *stat);
+/* Returns the number of bytes, which is short only at the end of the file. -EIO for damage. */
+int64_t switchfs_pread(struct switchfs_file *file, void *buffer, size_t size, uint64_t offset);
+/*
+ * Returns the size once the data is copied. If storing it fails, the next fsync or close says so.
+ * With O_APPEND it appends, as on Linux.
+ */
+int64_t switchfs_pwrite(struct switchfs_file *file, const void *data, size_t size, uint64_t offset);
+/* Writes at the end. Up to 4 MiB stay in one piece, whoever else appends. */
+int64_t switchfs_append(struct switchfs_file *file, const void *data, size_t size);
+int switchfs_ftruncate(struct switchfs_file *file, uint64_t size);
+/* The mode is 0, or of FALLOC_FL_KEEP_SIZE, PUNCH_HOLE and ZERO_RANGE. It reserves no space. */
+int switchfs_fallocate(struct switchfs_file *file, int mode, uint64_t offset, uint64_t size);
 int switchfs_fsync(struct switchfs_file *file);
-/* Frees the file, whatever it returns. */
+/* Frees the file and its locks, whatever it returns. */
 int switchfs_close(struct switchfs_file *file);
+
+/*
+ * Advisory locks across all clients. They belong to the open file, and end with it or its lease.
+ * A wait has no limit, no order and no detection of deadlocks; a signal ends it with -EINTR.
+ * The operation is flock(2)'s: LOCK_SH, LOCK_EX or LOCK_UN, perhaps with LOCK_NB (-EAGAIN).
+ */
+int switchfs_flock(struct switchfs_file *file, int operation);
+
+struct switchfs_lock {
+	uint64_t start;
+	uint64_t length; /* 0: to the end, however far the file grows */
+	uint32_t type;	 /* F_RDLCK, F_WRLCK or F_UNLCK */
+	uint32_t pid;	 /* set by a test: the holder's, on its own host */
+};
+
+enum switchfs_lock_command {
+	SWITCHFS_LOCK_TRY = 1, /* -EAGAIN if another lock is in the way */
+	SWITCHFS_LOCK_WAIT = 2,
+	SWITCHFS_LOCK_TEST = 3, /* stores a lock that is in the way, or else the type F_UNLCK */
+};
+
+/* A byte-range lock, like fcntl(2)'s F_OFD_SETLK, F_OFD_SETLKW and F_OFD_GETLK. */
+int switchfs_lock(struct switchfs_file *file, int command, struct switchfs_lock *lock);
+
+struct switchfs_statfs {
+	uint64_t total_bytes;
+	uint64_t free_bytes;
+	uint64_t available_bytes; /* to users other than root */
+	uint64_t total_files;	  /* the nodes' local inodes: each chunk of 4 MiB takes one */
+	uint64_t free_files;
+	uint32_t nodes; /* that answered */
+	uint32_t reserved[9];
+};
+
+/* Adds up the file systems of the data nodes that answer within two seconds. */
+int switchfs_statfs(struct switchfs *fs, struct switchfs_statfs *statfs);
 
 /*
  * Lists a directory in no particular order, without "." and "..". A name that is there from
