@@ -90,12 +90,6 @@ void note_content_changed(struct attributes *attributes, const struct user *user
 	attributes->mtime_ns = attributes->ctime_ns = now_ns;
 }
 
-/* Without group execute, the set-gid bit grants nothing. */
-void clear_set_id_bits(struct attributes *attributes)
-{
-	attributes->mode &= ~(S_ISUID | (attributes->mode & S_IXGRP ? S_ISGID : 0));
-}
-
 static int set_owner(struct attributes *attributes, const struct user *user,
 		     const struct settings *settings)
 {
