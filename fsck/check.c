@@ -11,6 +11,7 @@ static void run_pass(struct pass *pass)
 
 	pass->rubbish = sorter_new(workspace, BY_KIND);
 	pass->names = sorter_new(workspace, BY_NAME);
+	pass->links = sorter_new(workspace, BY_KIND);
 	pass->inodes = sorter_new(workspace, BY_KIND);
 	pass->ancestors = sorter_new(workspace, BY_KIND);
 	pass->directories = sorter_new(workspace, BY_KIND);
@@ -18,6 +19,7 @@ static void run_pass(struct pass *pass)
 
 	load_records(pass);
 	check_names(pass);
+	check_links(pass);
 	check_inodes(pass);
 	check_cycles(pass);
 	attach_lost(pass);

@@ -1,6 +1,8 @@
 /* The third stage: joins each inode with the names that lead to it and the names that it holds. */
 #include "fsck/pass.h"
 
+#define LOST_TARGET "lost+found-target"
+
 /* All that is known about one id. */
 struct subject {
 	uint64_t id;
@@ -103,6 +105,23 @@ static void remove_second_name(struct pass *pass, struct subject *subject, struc
 	mend_remove_name(pass, second.other, fact_bytes(&second));
 }
 
+static uint8_t type_of(const struct subject *subject)
+{
+	return fitting_type(subject->id, subject->inode.attributes.mode >> 12);
+}
+
+/* An id tells a directory from the rest. Among those, the inode is right. */
+static void check_type(struct pass *pass, const struct subject *subject, const struct fact *name)
+{
+	if (fitting_type(subject->id, name->number) == type_of(subject))
+		return;
+	pass_report_name(pass, "wrong-type", name->other, fact_bytes(name),
+			 "gives inode %" PRIu64 " a type that it does not have", subject->id);
+	mend_target(pass, reference_key(name->other, fact_bytes(name)), subject->id,
+		    type_of(subject));
+	mend_target(pass, entry_key(name->other, fact_bytes(name)), subject->id, type_of(subject));
+}
+
 static void take_names(struct pass *pass, struct subject *subject)
 {
 	struct fact name = {0};
@@ -115,6 +134,7 @@ static void take_names(struct pass *pass, struct subject *subject)
 		} else if (subject->is_directory && subject->names) {
 			remove_second_name(pass, subject, &name);
 		} else {
+			check_type(pass, subject, &name);
 			subject->name = name;
 			subject->names++;
 		}
@@ -138,7 +158,8 @@ static void take_strays(struct pass *pass, struct subject *subject)
 			pass_report_name(pass, "missing-reference", stray.other, name,
 					 "is listed, but no reference leads to inode %" PRIu64,
 					 subject->id);
-			mend_target(pass, reference_key(stray.other, name), subject->id);
+			mend_target(pass, reference_key(stray.other, name), subject->id,
+				    type_of(subject));
 			subject->name = stray;
 			subject->names++;
 		} else {
@@ -146,6 +167,39 @@ static void take_strays(struct pass *pass, struct subject *subject)
 					 "is listed, but does not exist");
 			mend_delete(pass, entry_key(stray.other, name));
 		}
+	}
+}
+
+static void take_extras(struct pass *pass, struct subject *subject)
+{
+	bool is_symlink = subject->exists && type_of(subject) == TYPE_SYMLINK, has_target = false;
+	struct fact extra;
+
+	while (sorter_take(pass->inodes, subject->id, FACT_EXTRA, &extra)) {
+		bool is_target = extra.bytes[0] == EXTRA_SYMLINK;
+
+		has_target |= is_target;
+		if (!subject->exists || (is_target && !is_symlink)) {
+			pass_report(
+				pass, "stray-extra",
+				"an attribute or a symlink's target belongs to no inode %" PRIu64,
+				subject->id);
+			mend_delete(pass, extra_key(subject->id, fact_bytes(&extra)));
+		} else if (!(subject->inode.flags & INODE_HAS_EXTRAS)) {
+			pass_report(pass, "hidden-extra",
+				    "inode %" PRIu64 " does not know of its extra records",
+				    subject->id);
+			subject->inode.flags |= INODE_HAS_EXTRAS;
+			subject->is_changed = true;
+		}
+	}
+	if (is_symlink && !has_target) {
+		pass_report(pass, "missing-target", "symlink %" PRIu64 " has no target",
+			    subject->id);
+		mend_put(pass, symlink_key(subject->id),
+			 (struct bytes){LOST_TARGET, strlen(LOST_TARGET)});
+		subject->inode.attributes.size = strlen(LOST_TARGET);
+		subject->is_changed = true;
 	}
 }
 
@@ -164,7 +218,7 @@ static void check_fields(struct pass *pass, struct subject *subject)
 {
 	struct attributes *attributes = &subject->inode.attributes;
 	uint32_t type = expect(pass, subject, "wrong-type", "type", attributes->mode >> 12,
-			       id_type(subject->id));
+			       type_of(subject));
 	uint64_t links = subject->is_directory ? 2 + subject->subdirectories : subject->names;
 
 	attributes->mode = type << 12 | (attributes->mode & MODE_PERMISSIONS);
@@ -201,6 +255,7 @@ static void check_id(struct pass *pass, uint64_t id)
 		check_absence(pass, &subject);
 	take_names(pass, &subject);
 	take_strays(pass, &subject);
+	take_extras(pass, &subject);
 	if (!subject.exists || (is_unlinked(&subject) && subject.is_open))
 		return;
 

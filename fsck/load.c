@@ -70,7 +70,8 @@ static void load_inode(struct pass *pass, const struct scanned *record)
 	struct inode inode;
 
 	codec_inode(&codec, &inode);
-	if (codec_is_complete(&codec) && inode.attributes.id == key->id && id_type(key->id)) {
+	if (codec_is_complete(&codec) && record->value.size <= INODE_MAX_BYTES &&
+	    inode.attributes.id == key->id && id_type(key->id)) {
 		fact.kind = is_home ? FACT_INODE : FACT_MISPLACED_INODE;
 		fact_set_bytes(&fact, record->value);
 		sorter_add(pass->inodes, &fact);
@@ -85,6 +86,40 @@ static void load_inode(struct pass *pass, const struct scanned *record)
 		discard(pass, key);
 }
 
+static bool is_sound_link(const struct scanned *record, uint64_t *directory)
+{
+	struct codec codec = decoder(key_name(&record->key));
+	uint64_t hash;
+
+	codec_u8(&codec, &(uint8_t){0});
+	codec_u64(&codec, directory);
+	codec_u64(&codec, &hash);
+	return codec_is_complete(&codec) && record->value.size > 0 &&
+	       record->value.size <= NAME_MAX_BYTES && hash == name_hash(*directory, record->value);
+}
+
+static void load_extra(struct pass *pass, const struct scanned *record)
+{
+	const struct key *key = &record->key;
+	struct fact fact = {key->id, .kind = FACT_EXTRA};
+	uint8_t kind = key->name_size ? key->name[0] : 0;
+	uint64_t directory = 0;
+
+	if (kind == EXTRA_GARBAGE)
+		return;
+	if (!kind || !id_type(key->id) || key->shard != id_shard(key->id) ||
+	    (kind == EXTRA_LINK && !is_sound_link(record, &directory))) {
+		pass_report(pass, "undecodable",
+			    "an extra record of inode %" PRIu64 " makes no sense", key->id);
+		discard(pass, key);
+	} else if (kind == EXTRA_LINK) {
+		links_add(pass, key->id, directory, record->value, true);
+	} else {
+		fact_set_bytes(&fact, key_name(key));
+		sorter_add(pass->inodes, &fact);
+	}
+}
+
 static int load_record(void *context, const struct scanned *record)
 {
 	struct pass *pass = context;
@@ -92,6 +127,8 @@ static int load_record(void *context, const struct scanned *record)
 	pass->records[record->key.kind]++;
 	if (record->key.kind == RECORD_INODE)
 		load_inode(pass, record);
+	else if (record->key.kind == RECORD_EXTRA)
+		load_extra(pass, record);
 	else
 		load_name(pass, record);
 	return pass->workspace.failure;
@@ -102,7 +139,7 @@ void load_records(struct pass *pass)
 	struct workspace *workspace = &pass->workspace;
 	const struct fsck_io *io = workspace->io;
 
-	for (int kind = 0; kind < RECORD_EXTRA && !workspace->failure; kind++) {
+	for (int kind = 0; kind < RECORD_KINDS && !workspace->failure; kind++) {
 		struct error error;
 		int result = io->scan(io->context, kind, load_record, pass, &error);
 

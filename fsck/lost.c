@@ -27,7 +27,7 @@ static struct bytes lost_name(char text[NAME_MAX_BYTES], uint64_t id, uint64_t s
 		text, snprintf(text, NAME_MAX_BYTES, PREFIX "%" PRIu64 ".%" PRIu64, id, suffix)};
 }
 
-/* A server looks for a name's inode in the name's own shard. One suffix in SHARDS puts it there. */
+/* One suffix in SHARDS puts the name in its inode's shard, where it needs no link record. */
 static uint64_t next_suffix(uint64_t id, uint64_t suffix)
 {
 	char text[NAME_MAX_BYTES];
@@ -51,8 +51,8 @@ void attach_lost(struct pass *pass)
 		if (sorter_take(pass->lost, id, FACT_LOST, &fact)) {
 			struct bytes name = lost_name(text, id, suffix);
 
-			mend_target(pass, reference_key(ROOT_ID, name), id);
-			mend_target(pass, entry_key(ROOT_ID, name), id);
+			mend_target(pass, reference_key(ROOT_ID, name), id, id_type(id));
+			mend_target(pass, entry_key(ROOT_ID, name), id, id_type(id));
 		}
 	}
 	sorter_free(pass->lost);

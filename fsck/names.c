@@ -3,7 +3,7 @@
 
 static void tell_target(struct pass *pass, const struct fact *name, enum fact_kind kind)
 {
-	struct fact fact = {name->other, name->id, .kind = kind};
+	struct fact fact = {name->other, name->id, name->number, .kind = kind};
 
 	fact_set_bytes(&fact, fact_bytes(name));
 	sorter_add(pass->inodes, &fact);
@@ -24,25 +24,27 @@ static void check_reference(struct pass *pass, const struct fact *reference)
 {
 	uint64_t directory = reference->id, id = reference->other;
 	struct bytes name = fact_bytes(reference);
+	uint8_t type = fitting_type(id, reference->number);
 	struct fact entry;
 
-	if (reference->number != id_type(id)) {
+	if (reference->number != type) {
 		pass_report_name(pass, "wrong-type", directory, name,
 				 "gives inode %" PRIu64 " a type that it does not have", id);
-		mend_target(pass, reference_key(directory, name), id);
+		mend_target(pass, reference_key(directory, name), id, type);
 	}
 	tell_target(pass, reference, FACT_NAME);
+	links_add(pass, id, directory, name, false);
 
 	if (!take_entry(pass, reference, &entry))
 		pass_report_name(pass, "missing-entry", directory, name, "is not listed");
-	else if (entry.other != id || entry.number != id_type(id))
+	else if (entry.other != id || entry.number != type)
 		pass_report_name(pass, "wrong-entry", directory, name,
 				 "is listed as inode %" PRIu64 " of type %" PRIu64
 				 ", but is inode %" PRIu64 " of type %u",
-				 entry.other, entry.number, id, id_type(id));
+				 entry.other, entry.number, id, type);
 	else
 		return;
-	mend_target(pass, entry_key(directory, name), id);
+	mend_target(pass, entry_key(directory, name), id, type);
 }
 
 static void check_directory(struct pass *pass, uint64_t directory)

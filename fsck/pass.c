@@ -15,6 +15,14 @@ uint8_t id_type(uint64_t id)
 	return (uint32_t)id ? TYPE_DIRECTORY : 0;
 }
 
+uint8_t fitting_type(uint64_t id, uint64_t type)
+{
+	bool is_special = type == TYPE_SYMLINK || type == TYPE_FIFO || type == TYPE_SOCKET ||
+			  type == TYPE_BLOCK_DEVICE || type == TYPE_CHARACTER_DEVICE;
+
+	return id_type(id) == TYPE_FILE && is_special ? type : id_type(id);
+}
+
 void pass_report(struct pass *pass, const char *kind, const char *format, ...)
 {
 	const struct fsck_io *io = pass->workspace.io;
@@ -44,7 +52,7 @@ void pass_report_name(struct pass *pass, const char *kind, uint64_t directory, s
 		    text_escape(escaped, sizeof(escaped), plain), directory, rest);
 }
 
-static void put(struct pass *pass, struct key key, struct bytes value)
+void mend_put(struct pass *pass, struct key key, struct bytes value)
 {
 	struct workspace *workspace = &pass->workspace;
 
@@ -55,17 +63,17 @@ static void put(struct pass *pass, struct key key, struct bytes value)
 
 void mend_delete(struct pass *pass, struct key key)
 {
-	put(pass, key, (struct bytes){"", 0});
+	mend_put(pass, key, (struct bytes){"", 0});
 }
 
-void mend_target(struct pass *pass, struct key key, uint64_t id)
+void mend_target(struct pass *pass, struct key key, uint64_t id, uint8_t type)
 {
-	struct target target = {id, id_type(id)};
+	struct target target = {id, fitting_type(id, type)};
 	uint8_t value[sizeof(target)];
 	struct codec codec = encoder(value, sizeof(value));
 
 	codec_target(&codec, &target);
-	put(pass, key, codec_done(&codec));
+	mend_put(pass, key, codec_done(&codec));
 }
 
 void mend_inode(struct pass *pass, struct inode *inode)
@@ -74,7 +82,7 @@ void mend_inode(struct pass *pass, struct inode *inode)
 	struct codec codec = encoder(value, sizeof(value));
 
 	codec_inode(&codec, inode);
-	put(pass, inode_key(inode->attributes.id), codec_done(&codec));
+	mend_put(pass, inode_key(inode->attributes.id), codec_done(&codec));
 }
 
 /* The entry goes first: left alone by an interrupted repair, it would bring the name back. */

@@ -9,8 +9,8 @@ struct fact {
 	uint64_t other;
 	uint64_t number;
 	uint8_t kind;
-	uint8_t size;
-	char bytes[NAME_MAX_BYTES];
+	uint16_t size;
+	char bytes[INODE_MAX_BYTES];
 };
 
 enum fact_order {

@@ -15,15 +15,13 @@ struct pins {
 	struct idmap inodes;
 };
 
-void link_record_put(struct worker *worker, struct inode *inode, const struct key *name)
+void link_record_put(struct worker *worker, const struct inode *inode, const struct key *name)
 {
 	struct extra_name storage;
 	struct key key = link_key(&storage, inode->attributes.id, name->id, name->hash);
 
-	if (key.shard != name->shard) {
-		inode->flags |= INODE_HAS_EXTRAS;
+	if (key.shard != name->shard)
 		store_put(worker->store, &key, key_name(name));
-	}
 }
 
 void link_record_delete(struct worker *worker, const struct inode *inode, const struct key *name)

@@ -11,7 +11,7 @@ void inode_unpin(struct worker *worker, uint64_t id);
 bool inode_is_pinned(const struct worker *worker, uint64_t id);
 
 /* A name in another shard has a link record beside the inode, which vouches for it there. */
-void link_record_put(struct worker *worker, struct inode *inode, const struct key *name);
+void link_record_put(struct worker *worker, const struct inode *inode, const struct key *name);
 void link_record_delete(struct worker *worker, const struct inode *inode, const struct key *name);
 int link_record_find(struct worker *worker, uint64_t id, const struct key *name);
 

@@ -90,6 +90,48 @@ size_t audit_read_all(struct world *world)
 	return first;
 }
 
+static struct handle run_for_handle(struct world *world, uint8_t lane, uint8_t opcode,
+				    const char *path)
+{
+	struct reply reply = {0};
+
+	if (world->failed)
+		return reply.handle;
+	lane_prepare(world, lane, opcode, path)->request.flags = WANT_HANDLE;
+	lane_submit(world, lane);
+	if (lane_await(world, lane, &reply))
+		world_fail(world, "%s: no handle on a healed cluster", path);
+	return reply.handle;
+}
+
+/* Requests by handle, as a mount makes them, name no ancestors whose end could stop a loop. */
+void audit_crossed_renames(struct world *world)
+{
+	static const char *const names[] = {"x", "y"}, *const below[] = {"x/in", "y/in"};
+	struct handle roots[2], insides[2];
+	struct reply reply;
+
+	for (uint8_t lane = 0; lane < 2; lane++) {
+		roots[lane] = run_for_handle(world, lane, OP_GETATTR, "/");
+		run_for_handle(world, lane, OP_MKDIR, names[!lane]);
+		insides[lane] = run_for_handle(world, lane, OP_MKDIR, below[!lane]);
+	}
+	for (uint8_t lane = 0; lane < 2 && !world->failed; lane++) {
+		struct operation *rename = lane_prepare(world, lane, OP_RENAME, NULL);
+
+		rename->at = (struct place){.handle = roots[lane], .name = {names[lane], 1}};
+		rename->other = (struct place){.handle = insides[lane], .name = {names[lane], 1}};
+		lane_submit(world, lane);
+	}
+
+	int first = lane_await(world, 0, &reply), second = lane_await(world, 1, &reply);
+
+	if (first + second != -EINVAL)
+		world_fail(world, "two directories moved into each other gave %d and %d", first,
+			   second);
+	world_run(world, 2 * US_PER_S, NULL);
+}
+
 static int scan_worker(struct world *world, uint16_t worker, uint8_t kind, fsck_visit_fn *visit,
 		       void *context)
 {
@@ -98,7 +140,13 @@ static int scan_worker(struct world *world, uint16_t worker, uint8_t kind, fsck_
 	struct reply reply;
 
 	do {
-		int result = clients_ask(world, worker, request, &reply);
+		struct operation *operation = lane_prepare(world, 0, OP_SCAN, NULL);
+
+		operation->request = request;
+		operation->node = worker;
+		lane_submit(world, 0);
+
+		int result = lane_await(world, 0, &reply);
 
 		if (result)
 			return result;

@@ -12,6 +12,9 @@ void audit_tags(struct world *world);
 /* Adds a listing and a stat of everything to the history, and returns where they begin. */
 size_t audit_read_all(struct world *world);
 
+/* Of two directories that are moved into each other at once, one is. It adds no events. */
+void audit_crossed_renames(struct world *world);
+
 /* The stored records pass fsck. */
 void audit_records(struct world *world);
 

@@ -25,16 +25,16 @@ struct lane {
 	struct handle file;
 	char path[PATH_TEXT_BYTES], other[PATH_TEXT_BYTES];
 	struct operation operation;
+
+	int result;
+	struct reply reply;
+	uint8_t data[REPLY_DATA_BYTES];
 };
 
 struct clients {
 	size_t count, lane_count;
 	struct client clients[MAX_CLIENTS];
 	struct lane lanes[MAX_LANES];
-
-	int asked_result;
-	struct reply asked_reply;
-	uint8_t asked_data[REPLY_DATA_BYTES];
 };
 
 static void on_step(void *context, struct timer *timer)
@@ -269,28 +269,34 @@ const struct event *lane_start(struct world *world, struct event event, lane_fn 
 static void on_answer(struct operation *operation, int result, const struct reply *reply)
 {
 	struct lane *lane = container_of(operation, struct lane, operation);
-	struct clients *clients = lane->client->world->clients;
 
-	clients->asked_result = result;
-	clients->asked_reply = *reply;
+	lane->result = result;
+	lane->reply = *reply;
 	if (reply->data.size)
-		memcpy(clients->asked_data, reply->data.data, reply->data.size);
-	clients->asked_reply.data.data = clients->asked_data;
+		memcpy(lane->data, reply->data.data, reply->data.size);
+	lane->reply.data.data = lane->data;
 	lane->busy = false;
 }
 
-int clients_ask(struct world *world, uint16_t worker, struct request request, struct reply *reply)
+struct operation *lane_prepare(struct world *world, uint8_t lane, uint8_t opcode, const char *path)
 {
-	struct lane *lane = &world->clients->lanes[0];
+	struct operation *operation = &world->clients->lanes[lane].operation;
 
-	operation_init(&lane->operation, request.opcode, NULL, &(struct user){0}, on_answer);
-	lane->operation.request = request;
-	lane->operation.node = worker;
-	start(lane);
+	operation_init(operation, opcode, path, &(struct user){0}, on_answer);
+	return operation;
+}
+
+void lane_submit(struct world *world, uint8_t lane)
+{
+	start(&world->clients->lanes[lane]);
+}
+
+int lane_await(struct world *world, uint8_t lane, struct reply *reply)
+{
 	if (!world_run(world, 2 * world->config.client.timeout_us, clients_are_idle))
 		return -ECANCELED;
-	*reply = world->clients->asked_reply;
-	return world->clients->asked_result;
+	*reply = world->clients->lanes[lane].reply;
+	return world->clients->lanes[lane].result;
 }
 
 size_t clients_lane_count(const struct world *world)

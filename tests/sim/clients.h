@@ -28,6 +28,9 @@ void lane_close(struct world *world, uint8_t lane, lane_fn *then);
 void lane_pause(struct world *world, uint8_t lane, uint64_t duration_us, lane_fn *then);
 bool lane_is_idle(const struct world *world, uint8_t lane);
 
-/* Sends one request as root on lane 0 and runs the world until its reply, which lasts until the
- * next. */
-int clients_ask(struct world *world, uint16_t worker, struct request request, struct reply *reply);
+/* Operations as root that the history does not record: prepare one, fill it in, and submit it. */
+struct operation *lane_prepare(struct world *world, uint8_t lane, uint8_t opcode, const char *path);
+void lane_submit(struct world *world, uint8_t lane);
+
+/* Runs the world until all lanes are idle. The reply lasts until the lane's next operation. */
+int lane_await(struct world *world, uint8_t lane, struct reply *reply);

@@ -68,6 +68,8 @@ static void play(struct world *world, struct totals *totals)
 
 	if (world->failed)
 		return;
+	if (world->config.mds.remembered_replies > MAX_LANES && random_chance(world, 100))
+		audit_crossed_renames(world);
 	audit_records(world);
 	audit_durability(world, final_reads);
 	if (world->config.cluster.sync == SYNC_ALWAYS || !world->fault_counts[FAULT_POWER_LOSS]) {

@@ -259,6 +259,49 @@ static void cycle(const struct victim *victim)
 	victim_put_name(victim, id_of(victim, TREE_B), "b", target_of(victim, TREE_B));
 }
 
+/* A hard link whose name lies in another shard than the inode. */
+static void no_link_record(const struct victim *victim)
+{
+	struct inode inode = victim->inodes[TREE_F];
+	char name[] = "e";
+
+	erase_name(victim, TREE_E);
+	erase(victim, RECORD_INODE, TREE_E);
+	while (reference_key(ROOT_ID, text(name)).shard == id_shard(inode.attributes.id))
+		name[0]++;
+	victim_put_name(victim, ROOT_ID, name, target_of(victim, TREE_F));
+	inode.attributes.nlink++;
+	victim_put_inode(victim, inode);
+}
+
+static void extra_link_record(const struct victim *victim)
+{
+	struct extra_name storage;
+
+	put(victim,
+	    link_key(&storage, id_of(victim, TREE_F), ROOT_ID, name_hash(ROOT_ID, text("x"))),
+	    text("x"));
+}
+
+static void attribute_of_nothing(const struct victim *victim)
+{
+	put(victim, extra_key(id_of(victim, TREE_F) + ((uint64_t)SHARDS << 20), text("user.a")),
+	    GARBAGE);
+}
+
+static void hidden_attribute(const struct victim *victim)
+{
+	put(victim, extra_key(id_of(victim, TREE_F), text("user.a")), GARBAGE);
+}
+
+static void symlink_without_target(const struct victim *victim)
+{
+	struct inode inode = victim->inodes[TREE_F];
+
+	inode.attributes.mode = TYPE_SYMLINK << 12 | 0777;
+	victim_put_inode(victim, inode);
+}
+
 #define DAMAGE(name, problem, paths)                                                               \
 	{                                                                                          \
 #name, name, problem, paths                                                        \
@@ -286,6 +329,11 @@ const struct damage damages[] = {
 	DAMAGE(no_entry, "missing-entry", WHOLE),
 	DAMAGE(extra_entry, "stray-entry", WHOLE),
 	DAMAGE(other_entry, "wrong-entry", WHOLE),
+	DAMAGE(no_link_record, "missing-link", WHOLE),
+	DAMAGE(extra_link_record, "stray-link", WHOLE),
+	DAMAGE(attribute_of_nothing, "stray-extra", WHOLE),
+	DAMAGE(hidden_attribute, "hidden-extra", WHOLE),
+	DAMAGE(symlink_without_target, "missing-target", WHOLE),
 	DAMAGE(entry_count, "wrong-entry-count", WHOLE),
 	DAMAGE(directory_links, "wrong-link-count", WHOLE),
 	DAMAGE(file_links, "wrong-link-count", WHOLE),
