@@ -1,21 +1,27 @@
 /* `switchfs fs`: the library's calls as commands. */
 #include <ctype.h>
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "bench/paths.h"
 #include "cli/shared/cluster.h"
 #include "cli/show.h"
+#include "cli/trees/side.h"
+#include "cli/trees/trees.h"
+
+#define TREE_DEPTH 128
 
 static const char help[] =
 	"Usage: switchfs fs VERB [OPTION]... PATH...\n"
 	"\n"
 	"  mkdir [-p] [--mode MODE] PATH...   Make directories (755); with -p, their parents too\n"
 	"  create [--mode MODE] PATH...       Make empty files (644) that must not exist yet\n"
-	"  rm PATH...                         Remove files\n"
+	"  rm [-r] PATH...                    Remove files; with -r, whole trees\n"
 	"  rmdir PATH...                      Remove empty directories\n"
 	"  ls [-f] [-0] [DIR]                 List names, sorted; -f: as they come; -0: end with "
 	"NUL\n"
@@ -26,11 +32,25 @@ static const char help[] =
 	"is\n"
 	"                                     seconds since 1970, or 2030-01-31T12:00:00.5Z\n"
 	"  sync PATH...                       Make these survive power loss\n"
+	"  mv FROM TO                         Rename; TO is the new name, as for rename(2)\n"
+	"  ln [-s] TARGET NAME                Make a hard link; with -s, a symlink\n"
+	"  cat PATH...                        Print files\n"
+	"  put [-r] LOCAL... PATH             Copy into the cluster; with -r, whole trees\n"
+	"  get [-r] PATH... LOCAL             Copy out of it\n"
+	"  cp [-r] PATH... PATH               Copy within it\n"
+	"  find [-0] PATH...                  Print every path in these trees\n"
+	"  du PATH...                         Print the bytes and the inodes in each tree\n"
 	"\n"
+	"  --progress       Show progress also when standard error is no terminal\n"
 	"  --user UID:GID   Act as this user\n" CLUSTER_HELP;
 
 struct request {
 	struct switchfs *fs;
+	struct bench *bench; /* for the verbs on trees */
+	const char *destination;
+	bool recursive;
+	bool symbolic;
+	bool progress;
 	bool parents;
 	bool unsorted;
 	bool zero;
@@ -56,7 +76,8 @@ static int do_create(const struct request *request, const char *path)
 
 static int do_rm(const struct request *request, const char *path)
 {
-	return switchfs_unlink(request->fs, path);
+	return request->recursive ? tree_remove(request->bench, path)
+				  : switchfs_unlink(request->fs, path);
 }
 
 static int do_rmdir(const struct request *request, const char *path)
@@ -99,6 +120,61 @@ static int do_touch(const struct request *request, const char *path)
 static int do_sync(const struct request *request, const char *path)
 {
 	return switchfs_sync(request->fs, path);
+}
+
+static int do_mv(const struct request *request, const char *path)
+{
+	return switchfs_rename(request->fs, path, request->destination, 0);
+}
+
+static int do_ln(const struct request *request, const char *path)
+{
+	return (request->symbolic ? switchfs_symlink : switchfs_link)(request->fs, path,
+								      request->destination);
+}
+
+static int do_cat(const struct request *request, const char *path)
+{
+	const char *culprit;
+
+	return side_copy_content(request->fs, path, NULL, NULL, &culprit);
+}
+
+static int copy(const struct request *request, struct switchfs *from, const char *path,
+		struct switchfs *to)
+{
+	return tree_copy(request->bench, (struct copy_end){from, path},
+			 (struct copy_end){to, request->destination}, request->recursive);
+}
+
+static int do_put(const struct request *request, const char *path)
+{
+	return copy(request, NULL, path, request->fs);
+}
+
+static int do_get(const struct request *request, const char *path)
+{
+	return copy(request, request->fs, path, NULL);
+}
+
+static int do_cp(const struct request *request, const char *path)
+{
+	return copy(request, request->fs, path, request->fs);
+}
+
+static int do_find(const struct request *request, const char *path)
+{
+	return tree_find(request->bench, path, request->zero ? '\0' : '\n');
+}
+
+static int do_du(const struct request *request, const char *path)
+{
+	uint64_t bytes, inodes;
+	int result = tree_measure(request->bench, path, &bytes, &inodes);
+
+	if (!result)
+		printf("%" PRIu64 "\t%" PRIu64 "\t%s\n", bytes, inodes, path);
+	return result;
 }
 
 static int parse_mode(struct request *request, char *text)
@@ -160,28 +236,47 @@ static bool parse_time(const char *text, int64_t *time_ns)
 	return !strcmp(rest, is_date ? "Z" : "");
 }
 
+enum trait {
+	RECURSES = 1, /* takes -r */
+	ZERO = 2,     /* takes -0 */
+	TWO_NAMES = 4,
+	COPIES = 8, /* its last operand is the destination of all others */
+	METERED = 16,
+};
+
 static const struct verb {
 	const char *name;
 	int (*run)(const struct request *request, const char *path);
 	int (*parse_operand)(struct request *request, char *text); /* the one before the paths */
+	unsigned traits;
 } verbs[] = {
-	{"mkdir", do_mkdir, NULL},
-	{"create", do_create, NULL},
-	{"rm", do_rm, NULL},
-	{"rmdir", do_rmdir, NULL},
-	{"ls", do_ls, NULL},
-	{"stat", do_stat, NULL},
-	{"chmod", do_chmod, parse_mode},
-	{"chown", do_chown, parse_owner},
-	{"touch", do_touch, NULL},
-	{"sync", do_sync, NULL},
+	{"mkdir", do_mkdir, NULL, 0},
+	{"create", do_create, NULL, 0},
+	{"rm", do_rm, NULL, RECURSES},
+	{"rmdir", do_rmdir, NULL, 0},
+	{"ls", do_ls, NULL, ZERO},
+	{"stat", do_stat, NULL, 0},
+	{"chmod", do_chmod, parse_mode, 0},
+	{"chown", do_chown, parse_owner, 0},
+	{"touch", do_touch, NULL, 0},
+	{"sync", do_sync, NULL, 0},
+	{"mv", do_mv, NULL, TWO_NAMES},
+	{"ln", do_ln, NULL, TWO_NAMES},
+	{"cat", do_cat, NULL, 0},
+	{"put", do_put, NULL, RECURSES | COPIES},
+	{"get", do_get, NULL, RECURSES | COPIES},
+	{"cp", do_cp, NULL, RECURSES | COPIES},
+	{"find", do_find, NULL, ZERO},
+	{"du", do_du, NULL, METERED},
 };
 
 static int check_options(const struct verb *verb, struct request *request)
 {
 	if ((request->parents && verb->run != do_mkdir) ||
-	    (request->json && verb->run != do_stat) ||
-	    ((request->unsorted || request->zero) && verb->run != do_ls) ||
+	    (request->json && verb->run != do_stat) || (request->unsorted && verb->run != do_ls) ||
+	    (request->zero && !(verb->traits & ZERO)) ||
+	    (request->recursive && !(verb->traits & RECURSES)) ||
+	    (request->symbolic && verb->run != do_ln) ||
 	    (request->time_text && verb->run != do_touch) ||
 	    (request->mode_text && verb->run != do_mkdir && verb->run != do_create))
 		return cli_usage(
@@ -194,24 +289,55 @@ static int check_options(const struct verb *verb, struct request *request)
 	return request->mode_text ? parse_mode(request, (char *)request->mode_text) : EXIT_DONE;
 }
 
-static int run(const struct verb *verb, struct request *request, const struct cluster *cluster,
-	       int count, char **paths)
+static int run_each(const struct verb *verb, const struct request *request, int count, char **paths)
 {
-	int status = cluster_connect(cluster, &request->fs), result = 0;
+	int status = EXIT_DONE, result = 0;
 
-	if (status)
-		return status;
 	for (int i = 0; i < count; i++) {
 		if (result == -ETIMEDOUT) { /* each further wait would be as long */
 			cli_fail("%s: not tried, after the timeout", paths[i]);
 			continue;
 		}
 		result = verb->run(request, paths[i]);
-		if (result)
+		if (result && (verb->traits & TWO_NAMES))
+			status = cli_fail("%s -> %s: %s", paths[i], request->destination,
+					  path_failure(request->fs, result));
+		else if (result)
 			status = cli_fail("%s: %s", paths[i], path_failure(request->fs, result));
 	}
-	switchfs_disconnect(request->fs);
 	return status;
+}
+
+/* Otherwise each source would overwrite the one before. */
+static bool has_room_for_many(const struct verb *verb, const struct request *request)
+{
+	struct switchfs_stat status;
+
+	return !side_stat(verb->run == do_get ? NULL : request->fs, request->destination, true,
+			  &status) &&
+	       S_ISDIR(status.mode);
+}
+
+static int run(const struct verb *verb, struct request *request, const struct cluster *cluster,
+	       int count, char **paths)
+{
+	static struct bench bench = {.depth = TREE_DEPTH};
+	int status = cluster_connect(cluster, &request->fs);
+
+	if (status)
+		return status;
+	request->bench = &bench;
+	bench.fs = request->fs;
+	bench.meter.progress = (request->progress || isatty(STDERR_FILENO)) &&
+			       (request->recursive || (verb->traits & METERED));
+	meter_start(&bench.meter, verb->name, 0);
+	if ((verb->traits & COPIES) && count > 1 && !has_room_for_many(verb, request))
+		status = cli_fail("%s: %s", request->destination, strerror(ENOTDIR));
+	else
+		status = run_each(verb, request, count, paths);
+	meter_stop(&bench.meter);
+	switchfs_disconnect(request->fs);
+	return bench.meter.errors ? EXIT_FAILED : status;
 }
 
 int cmd_fs(int argc, char **argv)
@@ -224,6 +350,9 @@ int cmd_fs(int argc, char **argv)
 		{"parents", 'p', .flag = &request.parents},
 		{"unsorted", 'f', .flag = &request.unsorted},
 		{"zero", '0', .flag = &request.zero},
+		{"recursive", 'r', .flag = &request.recursive},
+		{"symbolic", 's', .flag = &request.symbolic},
+		{"progress", .flag = &request.progress},
 		{"json", .flag = &request.json},
 		{"mode", 'm', .text = &request.mode_text},
 		{"time", .text = &request.time_text},
@@ -243,6 +372,11 @@ int cmd_fs(int argc, char **argv)
 		return run(verb, &request, &cluster, 1, (char *[]){"/"});
 	if (verb->run == do_ls && count > 2)
 		return cli_usage("fs ls: expected one directory");
+
+	if ((verb->traits & TWO_NAMES) && count > 3)
+		return cli_usage("fs %s: expected two names", verb->name);
+	if (verb->traits & (TWO_NAMES | COPIES))
+		request.destination = argv[--count];
 
 	first = verb->parse_operand ? 2 : 1;
 	if (count <= first)

@@ -48,7 +48,22 @@ int show_listing(struct switchfs *fs, const char *path, bool sorted, char termin
 
 static const char *type_of(const struct switchfs_stat *status)
 {
-	return S_ISDIR(status->mode) ? "directory" : "file";
+	switch (status->mode & S_IFMT) {
+	case S_IFDIR:
+		return "directory";
+	case S_IFLNK:
+		return "symlink";
+	case S_IFIFO:
+		return "fifo";
+	case S_IFSOCK:
+		return "socket";
+	case S_IFBLK:
+		return "block-device";
+	case S_IFCHR:
+		return "character-device";
+	default:
+		return "file";
+	}
 }
 
 static void print_json(const char *path, const struct switchfs_stat *status)
@@ -101,7 +116,7 @@ static void print_text(const char *path, const struct switchfs_stat *status)
 int show_attributes(struct switchfs *fs, const char *path, bool json)
 {
 	struct switchfs_stat status;
-	int result = switchfs_stat(fs, path, &status);
+	int result = switchfs_lstat(fs, path, &status);
 
 	if (!result)
 		(json ? print_json : print_text)(path, &status);

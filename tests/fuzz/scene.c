@@ -7,13 +7,14 @@
 
 #include "client/engine/operation.h"
 #include "common/base/log.h"
+#include "common/wire/envelope.h"
 #include "common/wire/fingerprint.h"
 #include "loader/control.h"
 #include "mds/server.h"
 #include "tests/support/memory_disk.h"
 #include "tests/support/switch_model.h"
 
-#define MAX_EVENTS 600
+#define MAX_EVENTS 1200
 #define CLIENT SCENE_WORKERS
 #define LOADER (CLIENT + 1)
 
@@ -30,19 +31,21 @@ static const struct line {
 	uint8_t opcode;
 	const char *path;
 } script[] = {
-	{OP_MKDIR, "/a"},      {OP_CREATE, "/a/f"}, {OP_MKDIR, "/a/b"}, {OP_CREATE, "/g"},
-	{OP_OPEN, "/a/b/h"},   {OP_READDIR, "/a"},  {OP_SETATTR, "/a"}, {OP_SETATTR, "/g"},
-	{OP_DELETE, "/a/b/h"}, {OP_GETATTR, NULL},  {OP_RMDIR, "/a/b"}, {OP_PUBLISH, NULL},
-	{OP_GETATTR, "/a/.."}, {OP_SYNC, "/a/f"},   {OP_STATUS, NULL},	{OP_STATUS, NULL},
-	{OP_REVOKE, NULL},     {OP_SWEEP, NULL},    {OP_FREEZE, NULL},	{OP_SCAN, NULL},
-	{OP_REPAIR, NULL},
+	{OP_MKDIR, "/a"},    {OP_CREATE, "/a/f"},   {OP_MKDIR, "/a/b"},	  {OP_CREATE, "/g"},
+	{OP_OPEN, "/a/b/h"}, {OP_READDIR, "/a"},    {OP_SETATTR, "/a"},	  {OP_SETATTR, "/g"},
+	{OP_LOCK, NULL},     {OP_LINK, "/l"},	    {OP_RENAME, "/l"},	  {OP_MKNOD, "/p"},
+	{OP_SETXATTR, "/g"}, {OP_GETXATTR, "/g"},   {OP_LISTXATTR, "/g"}, {OP_RENEW, NULL},
+	{OP_DELETE, "/a/m"}, {OP_DELETE, "/a/b/h"}, {OP_GETATTR, NULL},	  {OP_RMDIR, "/a/b"},
+	{OP_PUBLISH, NULL},  {OP_GETATTR, "/a/.."}, {OP_SYNC, "/a/f"},	  {OP_STATUS, NULL},
+	{OP_STATUS, NULL},   {OP_REVOKE, NULL},	    {OP_SWEEP, NULL},	  {OP_FREEZE, NULL},
+	{OP_SCAN, NULL},     {OP_REPAIR, NULL},
 };
 
 struct packet {
 	STAILQ_ENTRY(packet) link;
 	struct address from, to;
 	size_t size;
-	uint8_t data[DATAGRAM_MAX_BYTES];
+	uint8_t data[LARGE_DATAGRAM_BYTES];
 };
 
 static struct config config;
@@ -172,6 +175,13 @@ static void start_line(const struct line *line)
 	request->number = line->opcode == OP_FREEZE ? US_PER_S : ROOT_ID;
 	request->key = entry_key(ROOT_ID, (struct bytes){"g", 1});
 	request->value = (struct bytes){"\1\0\0\0\0\0\2\0\10", 9};
+	request->second = (struct bytes){"user.a", 6};
+	if (line->opcode == OP_RENAME)
+		operation->other.path = "/a/m";
+	if (line->opcode == OP_LINK)
+		operation->other.handle = scene.file;
+	if (line->opcode == OP_MKNOD)
+		request->mode = TYPE_FIFO << 12;
 	if (is_on_file)
 		operation->at.handle = scene.file;
 	operation->node = worker_of_id(placement, ROOT_ID);

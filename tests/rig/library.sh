@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# libswitchfs as an application links it, and against Linux's tmpfs.
+# libswitchfs as an application links it, and against a local directory.
 # shellcheck source=tests/rig/lib.sh
 source "$(dirname "$0")/lib.sh"
 
-mkdir "$TMP/local"
-mount -t tmpfs -o size=16M,mode=755 tmpfs "$TMP/local" || skip "may not mount a tmpfs here"
+mkdir --mode 755 "$TMP/local"
+setfacl --modify user:1:r "$TMP" || skip "the file system of $TMP has no ACLs"
 rig_up --servers 2 --set client.timeout=10s
 
 on client0 library

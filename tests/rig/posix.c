@@ -11,12 +11,13 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "common/base/util.h"
 #include "include/switchfs.h"
 
-#define RANDOM_CALLS 30000
+#define RANDOM_CALLS 12000
 #define OMIT SWITCHFS_TIME_OMIT
 #define NOW SWITCHFS_TIME_NOW
 #define RECENT_NS (1000000 * NS_PER_S) /* times that are set by hand are before it */
@@ -32,12 +33,47 @@ enum verb {
 	UTIMENS,
 	OPEN,
 	LIST,
+	RENAME,
+	LINK,
+	SYMLINK,
+	MKFIFO,
+	SETACL,
+	SETXATTR,
 	VERBS
 };
 
-static const char *const verb_names[VERBS] = {"stat",  "mkdir", "rmdir",   "create", "unlink",
-					      "chmod", "chown", "utimens", "open",   "list"};
+static const char *const verb_names[VERBS] = {
+	"stat", "mkdir", "rmdir",  "create", "unlink",	"chmod",  "chown",  "utimens",
+	"open", "list",	 "rename", "link",   "symlink", "mkfifo", "setacl", "setxattr"};
 
+static const char *const others[] = {"/s/a",   "/s/b",	   "/s/a/a", "/s/a/b",
+				     "/s/b/a", "/s/a/a/b", "a",	     "../b"};
+#define ABSOLUTE_OTHERS 6
+
+static const char *const attribute_names[] = {"system.posix_acl_access", "system.posix_acl_default",
+					      "trusted.a"};
+
+/* Linux's format, on a little-endian machine. */
+struct acl_value {
+	uint32_t version;
+	struct {
+		uint16_t tag, rights;
+		uint32_t id;
+	} entries[6];
+};
+
+/* Each octal digit gives the rights of one entry. */
+static struct acl_value acl_of(int64_t digits)
+{
+	struct acl_value acl = {
+		2, {{1, 0, -1}, {2, 0, 1}, {4, 0, -1}, {8, 0, 3}, {16, 0, -1}, {32, 0, -1}}};
+
+	for (int i = 0; i < 6; i++)
+		acl.entries[i].rights = digits >> 3 * i & 7;
+	return acl;
+}
+
+/* The later verbs take an index into `others` or `attribute_names` as their second argument. */
 struct call {
 	enum verb verb;
 	const char *path;
@@ -91,10 +127,17 @@ static int list_locally(const char *path)
 	return sum;
 }
 
-/* The library opens no directory. */
+/* The library opens no directory and no FIFO. */
 static int open_locally(const char *path, int flags, mode_t mode)
 {
 	struct stat status;
+	bool is_exclusive = (flags & O_CREAT) && (flags & O_EXCL);
+
+	if (!is_exclusive && !stat(path, &status) && S_ISFIFO(status.st_mode)) {
+		errno = ENXIO;
+		return -1;
+	}
+
 	int fd = open(path, flags, mode);
 
 	if (fd < 0 && errno != EACCES)
@@ -108,9 +151,23 @@ static int open_locally(const char *path, int flags, mode_t mode)
 static int call_locally(const struct call *call)
 {
 	const struct timespec times[] = {timespec_of(call->first), timespec_of(call->second)};
+	const struct acl_value acl = acl_of(call->first);
 	const char *path = call->path;
 
 	switch (call->verb) {
+	case RENAME:
+		return renameat2(AT_FDCWD, path, AT_FDCWD, others[call->second], call->first);
+	case LINK:
+		return link(path, others[call->second]);
+	case SYMLINK:
+		return symlink(others[call->second], path);
+	case MKFIFO:
+		return mkfifo(path, call->first);
+	case SETACL:
+		return setxattr(path, attribute_names[call->second], &acl, sizeof(acl), 0);
+	case SETXATTR:
+		return setxattr(path, attribute_names[2], &call->first, sizeof(call->first),
+				call->second);
 	case MKDIR:
 		return mkdir(path, call->first);
 	case RMDIR:
@@ -152,9 +209,24 @@ static int call_remotely(const struct call *call)
 {
 	const char *path = call->path;
 	struct switchfs_file *file;
+	const struct acl_value acl = acl_of(call->first);
 	int result;
 
 	switch (call->verb) {
+	case RENAME:
+		return switchfs_rename(fs, path, others[call->second], call->first);
+	case LINK:
+		return switchfs_link(fs, path, others[call->second]);
+	case SYMLINK:
+		return switchfs_symlink(fs, others[call->second], path);
+	case MKFIFO:
+		return switchfs_mknod(fs, path, S_IFIFO | call->first, 0);
+	case SETACL:
+		return switchfs_setxattr(fs, path, attribute_names[call->second], &acl, sizeof(acl),
+					 0);
+	case SETXATTR:
+		return switchfs_setxattr(fs, path, attribute_names[2], &call->first,
+					 sizeof(call->first), call->second);
 	case MKDIR:
 		return switchfs_mkdir(fs, path, call->first);
 	case RMDIR:
@@ -186,18 +258,33 @@ static int call_remotely(const struct call *call)
 		S_ISDIR(mode) ? 0LL : (long long)min_u64(atime_ns, RECENT_NS),                     \
 		(long long)min_u64(mtime_ns, RECENT_NS))
 
+static void append_value(char *text, const uint8_t *value, int size)
+{
+	text = stpcpy(text + strlen(text), ", ");
+	for (int i = 0; i < size; i++)
+		text += sprintf(text, "%x", value[i]);
+}
+
 static void describe(const char *path, char *local, char *remote)
 {
 	struct switchfs_stat ours;
 	struct stat theirs;
+	uint8_t value[64];
 
-	if (!stat(path, &theirs))
+	if (!lstat(path, &theirs))
 		DESCRIBE(local, theirs.st_mode, theirs.st_nlink, theirs.st_uid, theirs.st_gid,
 			 theirs.st_atim.tv_sec * NS_PER_S + theirs.st_atim.tv_nsec,
 			 theirs.st_mtim.tv_sec * NS_PER_S + theirs.st_mtim.tv_nsec);
-	if (!switchfs_stat(fs, path, &ours))
+	if (!switchfs_lstat(fs, path, &ours))
 		DESCRIBE(remote, ours.mode, ours.nlink, ours.uid, ours.gid, ours.atime_ns,
 			 ours.mtime_ns);
+	for (size_t i = 0; i < ARRAY_SIZE(attribute_names) && strncmp(path, "/s", 2) == 0; i++) {
+		append_value(local, value,
+			     lgetxattr(path, attribute_names[i], value, sizeof(value)));
+		append_value(remote, value,
+			     switchfs_getxattr(fs, path, attribute_names[i], value, sizeof(value),
+					       SWITCHFS_NOFOLLOW));
+	}
 }
 
 /* It must fail, but POSIX, open() and mknod() each name another error. */
@@ -207,9 +294,14 @@ static bool makes_file_with_slash(const struct call *call)
 	       *call->path && call->path[strlen(call->path) - 1] == '/';
 }
 
+static bool is_path_error(int result)
+{
+	return result == -EACCES || result == -ENOENT || result == -ENOTDIR || result == -ELOOP;
+}
+
 static void both(const struct user *user, struct call call)
 {
-	char local[256] = "nothing", remote[256] = "nothing";
+	char local[640] = "nothing", remote[640] = "nothing";
 
 	become(user);
 
@@ -221,6 +313,8 @@ static void both(const struct user *user, struct call call)
 
 	if (result < 0 && expected < 0 && makes_file_with_slash(&call))
 		expected = result;
+	if (call.verb == RENAME && is_path_error(result) && is_path_error(expected))
+		expected = result; /* either path may be named */
 	become(&users[0]);
 	describe(call.path, local, remote);
 	if (result != expected || strcmp(local, remote))
@@ -291,12 +385,41 @@ static void try_depth(void)
 #define PICK(...)                                                                                  \
 	((const int64_t[]){__VA_ARGS__}[random() % ARRAY_SIZE(((int64_t[]){__VA_ARGS__}))])
 
+/*
+ * Kernels may restrict who makes hard links, and follows symlinks in sticky directories, so those
+ * two are left out.
+ */
+static void random_later_call(void)
+{
+	static const char *const paths[] = {"/s",     "/s/a",	"/s/b",	   "/s/a/a",
+					    "/s/a/b", "/s/b/a", "/s/a/a/b"};
+	struct call call = {PICK(STAT, MKDIR, MKDIR, MKDIR, RMDIR, CREATE, UNLINK, UNLINK, CHMOD,
+				 OPEN, LIST, RENAME, RENAME, LINK, SYMLINK, MKFIFO, SETACL,
+				 SETXATTR),
+			    paths[random() % ARRAY_SIZE(paths)], PICK(0777, 0777, 0770, 0755, 0640),
+			    PICK(O_RDONLY, O_RDWR) | PICK(0, O_CREAT, O_CREAT | O_EXCL)};
+
+	if (call.verb == RENAME)
+		call.first = PICK(0, 0, RENAME_NOREPLACE, RENAME_EXCHANGE);
+	if (call.verb == RENAME || call.verb == LINK || call.verb == SYMLINK)
+		call.second =
+			random() % (call.verb == SYMLINK ? ARRAY_SIZE(others) : ABSOLUTE_OTHERS);
+	if (call.verb == SETACL || call.verb == SETXATTR) {
+		call.first = (random() | random()) & 0777777;
+		call.second = random() % (call.verb == SETACL ? 2 : 3);
+	}
+	if (call.path == paths[0] && call.verb != CHMOD && call.verb != SETACL)
+		call.verb = MKDIR;
+	both(&users[call.verb == LINK || random() % 3 == 0 ? 0 : random() % ARRAY_SIZE(users)],
+	     call);
+}
+
 static void random_call(void)
 {
 	static const char *const paths[] = {"/r",     "/r/a",	"/r/b",	    "/r/a/a",	 "/r/a/b",
 					    "/r/b/a", "/r/a/",	"/r/a/a/a", "/r/a/../b", "/r/a/.",
 					    "/r/a",   "/r/a/a", "/r/b/a/.."};
-	struct call call = {random() % VERBS, paths[random() % ARRAY_SIZE(paths)],
+	struct call call = {random() % RENAME, paths[random() % ARRAY_SIZE(paths)],
 			    PICK(0777, 0777, 0770, 0755, 0700, 0666, 0640, 0333, 0077) |
 				    PICK(0, 0, S_ISVTX, S_ISGID, S_ISUID | S_ISGID),
 			    PICK(O_RDONLY, O_WRONLY, O_RDWR) |
@@ -334,6 +457,9 @@ int main(int argc, char **argv)
 	srandom(1);
 	for (int i = 0; i < RANDOM_CALLS; i++)
 		random_call();
+	both(&users[0], (struct call){CHMOD, "/", 0777, 0});
+	for (int i = 0; i < RANDOM_CALLS; i++)
+		random_later_call();
 	for (int verb = 0; verb < VERBS; verb++)
 		if (outcomes[verb][false] < 50 || outcomes[verb][true] < 50)
 			errx(1, "%s hardly ever failed, or hardly ever succeeded",
