@@ -10,8 +10,8 @@
 #include <unistd.h>
 
 #include "common/base/log.h"
+#include "common/io/directory.h"
 #include "mds/store/disk/background.h"
-#include "mds/store/disk/directory.h"
 #include "mds/store/disk/segments.h"
 #include "mds/store/disk/tables.h"
 

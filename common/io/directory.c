@@ -1,5 +1,5 @@
 /* Makes and locks a store's directory. */
-#include "mds/store/disk/directory.h"
+#include "common/io/directory.h"
 
 #include <errno.h>
 #include <fcntl.h>
