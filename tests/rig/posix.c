@@ -394,8 +394,8 @@ static void random_later_call(void)
 	static const char *const paths[] = {"/s",     "/s/a",	"/s/b",	   "/s/a/a",
 					    "/s/a/b", "/s/b/a", "/s/a/a/b"};
 	struct call call = {PICK(STAT, MKDIR, MKDIR, MKDIR, RMDIR, CREATE, UNLINK, UNLINK, CHMOD,
-				 OPEN, LIST, RENAME, RENAME, LINK, SYMLINK, MKFIFO, SETACL,
-				 SETXATTR),
+				 OPEN, LIST, RENAME, RENAME, CREATE, UNLINK, LINK, LINK, LINK,
+				 SYMLINK, MKFIFO, SETACL, SETXATTR),
 			    paths[random() % ARRAY_SIZE(paths)], PICK(0777, 0777, 0770, 0755, 0640),
 			    PICK(O_RDONLY, O_RDWR) | PICK(0, O_CREAT, O_CREAT | O_EXCL)};
 
