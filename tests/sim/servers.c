@@ -26,6 +26,9 @@ static void send_datagram(void *context, struct address to, struct bytes datagra
 {
 	struct machine *machine = context;
 
+	if (machine->world->on_worker_send)
+		machine->world->on_worker_send(
+			machine->world, machine - machine->world->servers->machines, datagram);
 	network_send(machine->world, worker_address(&machine->world->config, machine->number), to,
 		     datagram);
 }

@@ -6,6 +6,8 @@
 #include <stdarg.h>
 #include <xxhash.h>
 
+#include "common/wire/peer.h"
+
 #define PICK(world, ...)                                                                           \
 	((const uint64_t[]){                                                                       \
 		__VA_ARGS__})[random_below(world, sizeof((uint64_t[]){__VA_ARGS__}) / 8)]
@@ -99,6 +101,8 @@ static void choose_faults(struct world *world)
 	world->weather.jams = PICK(world, 0, 10, 50, 150);
 	for (int i = 0; i < FAULTS; i++)
 		world->fault_weights[i] = PICK(world, 0, 0, 1, 4);
+	world->ambush = PICK(world, 0, 0, 0, PEER_PUSH, PEER_ACK, PEER_ANSWER, PEER_ANSWER,
+			     PEER_VOTE, PEER_VOTE, PEER_RELEASE);
 	world->fault_interval_us = PICK(world, 10000, 100000, 500000);
 	world->outage_max_us = PICK(world, 2000, 30000, 500000);
 }

@@ -41,13 +41,17 @@ struct world {
 	uint64_t store_memory_bytes;
 	struct weather weather;
 	uint32_t fault_weights[FAULTS];
+	uint8_t ambush; /* a worker that sends this type of message to a peer may fail just after;
+			   or 0 */
 	uint64_t fault_interval_us, outage_max_us;
 
 	struct network *network;
 	struct servers *servers;
 	struct clients *clients;
 	struct workload *workload;
-	struct timer fault_timer;
+	struct timer fault_timer, ambush_timer;
+	size_t ambushed;
+	void (*on_worker_send)(struct world *world, size_t index, struct bytes datagram);
 	uint64_t fault_counts[FAULTS];
 
 	struct history history;
