@@ -24,7 +24,7 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 CLIENT_LIBS := -linih -lsodium -lxxhash
-LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lm
+LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lfuse3 -lm
 SONAME := libswitchfs.so.0
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
@@ -84,7 +84,8 @@ $(BUILD)/switchfs: $(call objects,obj,$(SOURCES))
 
 # The library takes from common/ only what it uses; -z defs fails if that needs another library.
 $(BUILD)/obj/common.a: $(call objects,obj,$(filter common/%,$(SOURCES)))
-$(BUILD)/$(SONAME): $(call objects,obj,$(filter client/%,$(SOURCES))) $(BUILD)/obj/common.a \
+LIBRARY_SOURCES := $(filter-out client/mount/%,$(filter client/%,$(SOURCES)))
+$(BUILD)/$(SONAME): $(call objects,obj,$(LIBRARY_SOURCES)) $(BUILD)/obj/common.a \
 		client/libswitchfs.map
 	$(call say,LINK) $(LINK) -shared -Wl,-soname,$(SONAME),-z,defs,--gc-sections,--as-needed \
 		-Wl,--version-script,client/libswitchfs.map $(filter-out %.map,$^) $(CLIENT_LIBS) -o $@

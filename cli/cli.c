@@ -146,3 +146,14 @@ int cli_parse(int argc, char **argv, const struct cli_option *options, const cha
 		argv[operands++] = argv[optind++];
 	return operands;
 }
+
+void cli_join_options(char *list, size_t size, const char *const *parts, unsigned int count)
+{
+	size_t used = 0;
+
+	*list = '\0';
+	for (unsigned int i = 0; i < count && used < size; i++)
+		used += snprintf(list + used, size - used, "%s%s", i ? "," : "", parts[i]);
+	if (used >= size)
+		exit(cli_usage("-o: longer than %zu bytes", size - 1));
+}

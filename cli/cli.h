@@ -13,6 +13,7 @@ int cmd_rig(int argc, char **argv);
 int cmd_switch(int argc, char **argv);
 int cmd_mds(int argc, char **argv);
 int cmd_fs(int argc, char **argv);
+int cmd_mount(int argc, char **argv);
 int cmd_status(int argc, char **argv);
 int cmd_fsck(int argc, char **argv);
 int cmd_bench(int argc, char **argv);
@@ -46,3 +47,8 @@ bool cli_parse_number(const char *text, uint64_t min, uint64_t max, uint64_t *nu
 
 /* "UID:GID". Prints nothing. */
 bool cli_parse_user(const char *text, uint32_t *uid, uint32_t *gid);
+
+#define CLI_MAX_OPTION_LISTS 16
+
+/* Joins the values of repeated -o options with commas. Exits if they do not fit. */
+void cli_join_options(char *list, size_t size, const char *const *parts, unsigned int count);

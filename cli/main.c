@@ -12,6 +12,7 @@ static const struct command {
 	const char *summary;
 } commands[] = {
 	{"rig", cmd_rig, "Run a whole cluster in network namespaces on this machine"},
+	{"mount", cmd_mount, "Mount the file system, so that any program can use it"},
 	{"fs", cmd_fs, "Make, list, change and remove files and directories"},
 	{"status", cmd_status, "Show which nodes are up, and their counters"},
 	{"fsck", cmd_fsck, "Check the namespace on all servers, and mend it"},
