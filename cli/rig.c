@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "cli/cli.h"
+#include "netns/mount.h"
 #include "netns/rig.h"
 
 #define EXIT_CANNOT_RUN 127
@@ -16,6 +17,8 @@ static const char help[] =
 	"                        Raise a cluster, and return when it serves\n"
 	"  down [--keep]         Take it down; --keep leaves its files for the next `up`\n"
 	"  exec HOST -- CMD...   Run a command on a host, with SWITCHFS_CONFIG set\n"
+	"  mount DIR [--client 0] [-o OPTIONS]\n"
+	"                        Mount it here, served from that client; `down` unmounts it\n"
 	"  kill HOST             SIGKILL its daemon; the switch also loses its table\n"
 	"  start HOST            Start it again, and return when the cluster serves\n"
 	"  restart HOST          End it gently and start it; switch0 drops no traffic\n"
@@ -121,6 +124,26 @@ static int run_exec(const char *name, int argc, char **argv)
 	return err == -ENOEXEC ? EXIT_CANNOT_RUN : EXIT_FAILED;
 }
 
+static int run_mount(const char *name, int argc, char **argv)
+{
+	const char *lists[CLI_MAX_OPTION_LISTS];
+	unsigned int list_count = 0;
+	uint64_t client = 0;
+	const struct cli_option options[] = {
+		{"name", .text = &name},
+		{"client", .number = &client, .max = RIG_MAX_CLIENTS - 1},
+		{"options", 'o', .text = lists, .count = &list_count, .max = CLI_MAX_OPTION_LISTS},
+		{0},
+	};
+	char list[PATH_MAX];
+	struct error error;
+
+	if (cli_parse(argc, argv, options, help) != 1)
+		return cli_usage("rig mount: expected one directory");
+	cli_join_options(list, sizeof(list), lists, list_count);
+	return finish(rig_mount(name, argv[0], client, list, &error), &error);
+}
+
 static int run_on_host(const char *name, int argc, char **argv,
 		       int (*action)(const char *name, const char *host, struct error *error))
 {
@@ -186,6 +209,7 @@ static const struct verb {
 	{"exec", .run = run_exec},	 {"kill", .on_host = rig_kill},
 	{"start", .on_host = rig_start}, {"restart", .on_host = rig_restart},
 	{"fault", .run = run_fault},	 {"list", .run = run_list},
+	{"mount", .run = run_mount},
 };
 
 int cmd_rig(int argc, char **argv)

@@ -6,6 +6,7 @@
 
 #include "netns/daemons.h"
 #include "netns/files.h"
+#include "netns/mount.h"
 #include "netns/network.h"
 #include "netns/pid.h"
 #include "netns/process.h"
@@ -101,7 +102,7 @@ static int lower_hosts(const struct rig *rig, struct error *error)
 	int err;
 
 	unlink(run_path(rig, "complete", "").text);
-	err = pid_end_all(rig, error);
+	err = mounts_remove(rig, error) ?: pid_end_all(rig, error);
 	if (!err)
 		network_destroy(rig);
 	return err;
