@@ -103,6 +103,9 @@ static void run_dirty_set(struct world *world, struct packet *packet)
 	struct network *network = world->network;
 	struct bytes datagram = {packet->data, packet->size};
 
+	if (packet->data[offsetof(struct dirty_header, op)] == DIRTY_INSERT &&
+	    random_chance(world, world->weather.insert_loss))
+		return;
 	if (!RULE(REMOVE_SEQUENCE)) {
 		uint32_t always_newer = htonl(++network->removes);
 

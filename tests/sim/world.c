@@ -98,6 +98,7 @@ static void choose_faults(struct world *world)
 	world->weather.duplication = PICK(world, 0, 20, 150);
 	world->weather.delay = PICK(world, 0, 30, 100, 300);
 	world->weather.delay_max_us = PICK(world, 2000, 20000, 300000);
+	world->weather.insert_loss = PICK(world, 0, 0, 700);
 	world->weather.jams = PICK(world, 0, 10, 50, 150);
 	for (int i = 0; i < FAULTS; i++)
 		world->fault_weights[i] = PICK(world, 0, 0, 1, 4);

@@ -14,7 +14,8 @@
 struct weather {
 	uint32_t loss, duplication, delay;
 	uint64_t delay_max_us;
-	uint32_t jams; /* a path between two hosts stalls, or drops all, for a while */
+	uint32_t insert_loss; /* which keeps updates hidden for longer */
+	uint32_t jams;	      /* a path between two hosts stalls, or drops all, for a while */
 };
 
 enum fault {
