@@ -30,10 +30,10 @@ SONAME := libswitchfs.so.0
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 
-SOURCES := $(call sources,common client mds fsck loader netns bench cli)
+SOURCES := $(call sources,common client mds data fsck loader netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
-.PHONY: all help deps demo headline clean
+.PHONY: all help deps demo play headline clean
 
 all: $(BUILD)/switchfs $(BUILD)/libswitchfs.so ## build the command and the library
 
@@ -48,6 +48,10 @@ deps: ## install the Debian packages that are missing (as root)
 demo: deps ## raise a cluster and watch it work (as root); TREE=DIR and FILES=N vary it
 	@$(MAKE) all
 	@PATH="$(abspath $(BUILD)):$$PATH" BUILD="$(abspath $(BUILD))" scripts/demo
+
+play: deps ## leave a cluster running and mounted (as root); DIR=/mnt/switchfs says where
+	@$(MAKE) all
+	@PATH="$(abspath $(BUILD)):$$PATH" scripts/play
 
 headline: deps ## measure the figures of docs/performance.md (as root; two minutes)
 	@$(MAKE) all
