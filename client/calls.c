@@ -5,11 +5,13 @@
 
 #include "client/connection.h"
 
+/* NOLINTBEGIN(misc-redundant-expression): that both sides are the same is the point. */
 _Static_assert(SWITCHFS_TIME_OMIT == TIME_OMIT && SWITCHFS_TIME_NOW == TIME_NOW &&
 		       SWITCHFS_ID_OMIT == VALUE_OMIT && SWITCHFS_MAX_GROUPS == MAX_GROUPS &&
 		       SWITCHFS_NOREPLACE == RENAME_KEEPS_TARGET &&
 		       SWITCHFS_EXCHANGE == RENAME_SWAPS,
 	       "the public constants go on the wire as they are");
+/* NOLINTEND(misc-redundant-expression) */
 
 static void prepare_request(struct operation *operation, const struct switchfs_op *op)
 {

@@ -6,8 +6,9 @@
 
 struct transport;
 
-int transport_open(struct transport **transport, struct error *error);
+int transport_open(struct transport **opened, struct error *error);
 void transport_close(struct transport *transport);
+int transport_fd(const struct transport *transport);
 
 /* Copies the datagram; it leaves with the next flush, or sooner. */
 void transport_send(struct transport *transport, struct address to, struct bytes datagram);

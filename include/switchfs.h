@@ -136,7 +136,7 @@ int switchfs_sync(struct switchfs *fs, const char *path);
  * them if it opens or locks the file after the writer's close, fsync or unlock.
  */
 int switchfs_open(struct switchfs *fs, const char *path, int flags, uint32_t mode,
-		  struct switchfs_file **file);
+		  struct switchfs_file **opened);
 int switchfs_fstat(struct switchfs_file *file, struct switchfs_stat *stat);
 /* Returns the number of bytes, which is short only at the end of the file. -EIO for damage. */
 int64_t switchfs_pread(struct switchfs_file *file, void *buffer, size_t size, uint64_t offset);
@@ -195,7 +195,7 @@ int switchfs_statfs(struct switchfs *fs, struct switchfs_statfs *statfs);
  * opendir to the end comes exactly once; one that comes or goes meanwhile comes at most once.
  * readdir returns 1 with an entry and 0 at the end.
  */
-int switchfs_opendir(struct switchfs *fs, const char *path, struct switchfs_dir **dir);
+int switchfs_opendir(struct switchfs *fs, const char *path, struct switchfs_dir **opened);
 int switchfs_readdir(struct switchfs_dir *dir, struct switchfs_dirent *entry);
 void switchfs_closedir(struct switchfs_dir *dir);
 

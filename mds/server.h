@@ -21,7 +21,7 @@ struct server_options {
 };
 
 /* Recovers the worker from its disk, or formats an empty one. */
-int server_open(struct server **server, const struct server_options *options, struct error *error);
+int server_open(struct server **opened, const struct server_options *options, struct error *error);
 
 /* Frees the worker and writes nothing. */
 void server_close(struct server *server);

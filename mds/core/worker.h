@@ -61,7 +61,7 @@ struct worker {
 
 /* A worker is its own peer: what it owes its own directories takes the same path as the rest. */
 #define FOR_EACH_PEER(worker, peer)                                                                \
-	for (uint16_t peer##_index = 0, peer = 0;                                                  \
+	for (uint16_t peer##_index = 0, (peer) = 0;                                                \
 	     peer##_index < (worker)->placement.worker_count &&                                    \
 	     ((peer) = (worker)->placement.workers[peer##_index], true);                           \
 	     peer##_index++)

@@ -21,11 +21,11 @@ bool aggregate_seek_fence(struct worker *worker, uint64_t directory);
 bool aggregate_has_caught_up(const struct worker *worker);
 
 /* A transaction may be about to change the directory. */
-void aggregate_on_touch(struct worker *worker, uint64_t directory);
+void aggregate_on_touch(struct worker *worker, uint64_t id);
 /* Changes have been applied to the directory, or undone. */
-void aggregate_on_push(struct worker *worker, uint64_t directory);
+void aggregate_on_push(struct worker *worker, uint64_t id);
 /* The switch holds the directory's tag. */
-void aggregate_on_sweep(struct worker *worker, uint64_t directory);
+void aggregate_on_sweep(struct worker *worker, uint64_t id);
 
 /* This worker's own pull has come back from the switch. */
 void aggregate_on_stamp(struct worker *worker, const struct pull *pull,

@@ -176,7 +176,7 @@ static size_t gather(const struct worker *worker, const struct stream *stream,
 		size += CHANGE_BYTES + change->name.size + (starts_run ? CHANGE_RUN_BYTES : 0);
 		/* A name that is replaced must not go missing between two pushes. */
 		if (size > PUSH_CHANGES_BYTES)
-			return count - (change->kind == CHANGE_ADD &&
+			return count - (count > 1 && change->kind == CHANGE_ADD &&
 					changes[count - 1].kind == CHANGE_REMOVE);
 		run = starts_run ? count : run;
 		changes[count++] = *change;

@@ -405,7 +405,8 @@ static void random_later_call(void)
 		call.second =
 			random() % (call.verb == SYMLINK ? ARRAY_SIZE(others) : ABSOLUTE_OTHERS);
 	if (call.verb == SETACL || call.verb == SETXATTR) {
-		call.first = (random() | random()) & 0777777;
+		call.first = random() & 0777777;
+		call.first |= random() & 0777777;
 		call.second = random() % (call.verb == SETACL ? 2 : 3);
 	}
 	if (call.path == paths[0] && call.verb != CHMOD && call.verb != SETACL)

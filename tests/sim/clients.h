@@ -23,9 +23,9 @@ const struct event *lane_start(struct world *world, struct event event, lane_fn 
 /* The file that the lane has open, or 0; and what it did last. */
 uint64_t lane_file(const struct world *world, uint8_t lane);
 const struct event *lane_last_event(const struct world *world, uint8_t lane);
-void lane_close(struct world *world, uint8_t lane, lane_fn *then);
+void lane_close(struct world *world, uint8_t number, lane_fn *then);
 
-void lane_pause(struct world *world, uint8_t lane, uint64_t duration_us, lane_fn *then);
+void lane_pause(struct world *world, uint8_t number, uint64_t duration_us, lane_fn *then);
 bool lane_is_idle(const struct world *world, uint8_t lane);
 
 /* Operations as root that the history does not record: prepare one, fill it in, and submit it. */

@@ -115,13 +115,15 @@ static void set_name(const struct spot *spot, struct node *node)
 
 static int may_add(const struct scene *scene, const struct spot *spot)
 {
-	if (spot->node)
+	if (spot->node || !spot->parent)
 		return -EEXIST;
 	return may(scene, spot->parent, W_OK) ? 0 : -EACCES;
 }
 
 static int may_remove(const struct scene *scene, const struct spot *spot)
 {
+	if (!spot->parent)
+		return -EBUSY;
 	if (!may(scene, spot->parent, W_OK))
 		return -EACCES;
 	if ((spot->parent->mode & S_ISVTX) && !owns(scene, spot->parent) &&
@@ -135,9 +137,10 @@ static int make(struct scene *scene, uint16_t type)
 {
 	const struct event *event = scene->event;
 	struct node *made = &scene->model->nodes[scene->model->count];
+	int result = may_add(scene, &scene->at);
 
-	if (may_add(scene, &scene->at))
-		return may_add(scene, &scene->at);
+	if (result)
+		return result;
 	assert(scene->model->count < MAX_NODES);
 	scene->model->count++;
 	*made = (struct node){.born = event - scene->history->events + 2,
