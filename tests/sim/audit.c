@@ -52,6 +52,39 @@ void audit_dead_server(struct world *world)
 		world_fail(world, "an operation never finished after its server came back");
 }
 
+static bool lane_1_is_idle(const struct world *world)
+{
+	return lane_is_idle(world, 1);
+}
+
+void audit_closing_path(struct world *world)
+{
+	struct path directory = {1, {MAX_NAMES - 1}}, file = {2, {MAX_NAMES - 1, 0}};
+	const struct event before[] = {{.action = ACT_CHMOD, .value = 0777},
+				       {.action = ACT_UNLINK, .path = directory},
+				       {.action = ACT_MKDIR, .path = directory, .value = 0777},
+				       {.action = ACT_UNLINK, .path = file},
+				       {.action = ACT_LIST, .path = directory}};
+	const struct event meanwhile[] = {{.action = ACT_CHMOD, .lane = 1, .value = 0700},
+					  {.action = ACT_LIST, .lane = 1, .path = directory}};
+
+	for (size_t i = 0; i < ARRAY_SIZE(before) && !world->failed; i++)
+		run_event(world, before[i]);
+	if (world->failed)
+		return;
+
+	world->weather.insert_loss = 1000;
+	lane_start(world, (struct event){.action = ACT_CREATE, .path = file, .user = 1}, NULL);
+	world_run(world, random_duration_us(world, 2000), NULL);
+	for (size_t i = 0; i < ARRAY_SIZE(meanwhile) && lane_1_is_idle(world); i++) {
+		lane_start(world, meanwhile[i], NULL);
+		world_run(world, PATIENCE_US, lane_1_is_idle);
+	}
+	world->weather.insert_loss = 0;
+	if (!world_run(world, PATIENCE_US, clients_are_idle))
+		world_fail(world, "an operation never finished after inserts were lost");
+}
+
 void audit_tags(struct world *world)
 {
 	for (int i = 0; i < 8 && network_sweep(world); i++)

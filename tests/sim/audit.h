@@ -6,6 +6,10 @@
 /* While one server is dead and a round waits for it, a create on another still finishes. */
 void audit_dead_server(struct world *world);
 
+/* Adds a race to the history that chance seldom makes: a path closes while a create on it is
+ * hidden. */
+void audit_closing_path(struct world *world);
+
 /* Once all is quiet, no tag stays in the switch. */
 void audit_tags(struct world *world);
 

@@ -62,6 +62,8 @@ static void play(struct world *world, struct totals *totals)
 
 	if (!world->failed && random_chance(world, 200))
 		audit_dead_server(world);
+	if (!world->failed && random_chance(world, 100))
+		audit_closing_path(world);
 	audit_tags(world);
 
 	size_t final_reads = audit_read_all(world);
