@@ -20,6 +20,7 @@ static const struct command {
 	{"key", cmd_key, "Make the secret; issue and revoke client keys"},
 	{"config", cmd_config, "Check a config file, or list the keys"},
 	{"mds", cmd_mds, "Run a metadata server"},
+	{"data", cmd_data, "Run a data node"},
 	{"switch", cmd_switch, "Load and run the switch"},
 };
 

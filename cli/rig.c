@@ -12,8 +12,8 @@
 static const char help[] =
 	"Usage: switchfs rig VERB [--name NAME]...\n"
 	"\n"
-	"  up [--state DIR] [--servers 4] [--clients 2] [--tracker switch|none]\n"
-	"     [--set SECTION.KEY=VALUE]...\n"
+	"  up [--state DIR] [--servers 4] [--data-nodes 3] [--clients 2]\n"
+	"     [--tracker switch|none] [--set SECTION.KEY=VALUE]...\n"
 	"                        Raise a cluster, and return when it serves\n"
 	"  down [--keep]         Take it down; --keep leaves its files for the next `up`\n"
 	"  exec HOST -- CMD...   Run a command on a host, with SWITCHFS_CONFIG set\n"
@@ -26,7 +26,8 @@ static const char help[] =
 	"                        Lose and duplicate UDP datagrams\n"
 	"  list                  Show the rigs, their hosts and their daemons\n"
 	"\n"
-	"Hosts are switch0, mds0... and client0... NAME is $SWITCHFS_RIG, or else \"default\".\n";
+	"Hosts are switch0, mds0..., data0... and client0...\n"
+	"NAME is $SWITCHFS_RIG, or else \"default\".\n";
 
 static int finish(int err, const struct error *error)
 {
@@ -60,7 +61,7 @@ static int check_settings(const struct rig_options *options)
 
 static int run_up(const char *name, int argc, char **argv)
 {
-	uint64_t servers = 0, clients = 0, data_nodes = 0, switches = 1;
+	uint64_t servers = 0, clients = 0, data_nodes = UINT64_MAX, switches = 1;
 	struct rig_options rig = {0};
 	const char *tracker = NULL;
 	const struct cli_option options[] = {
@@ -68,7 +69,7 @@ static int run_up(const char *name, int argc, char **argv)
 		{"state", .text = &rig.state_dir},
 		{"servers", .number = &servers, .min = 1, .max = MAX_HOSTS},
 		{"clients", .number = &clients, .min = 1, .max = RIG_MAX_CLIENTS},
-		{"data-nodes", .number = &data_nodes, .max = UINT16_MAX},
+		{"data-nodes", .number = &data_nodes, .max = MAX_HOSTS},
 		{"switches", .number = &switches, .max = UINT16_MAX},
 		{"tracker", .text = &tracker},
 		{"set", .text = rig.settings, .count = &rig.setting_count,
@@ -79,9 +80,6 @@ static int run_up(const char *name, int argc, char **argv)
 	struct error error;
 
 	parse(argc, argv, options, 0);
-	if (data_nodes != 0)
-		return cli_usage(
-			"--data-nodes: only 0 is possible, as SwitchFS stores no file data");
 	if (switches != 1)
 		return cli_usage("--switches: only 1 is possible, as a cluster has one dirty set");
 	if (tracker) {
@@ -90,6 +88,8 @@ static int run_up(const char *name, int argc, char **argv)
 	}
 	rig.servers = servers;
 	rig.clients = clients;
+	rig.has_data_nodes = data_nodes != UINT64_MAX;
+	rig.data_nodes = data_nodes;
 	return check_settings(&rig) ? EXIT_USAGE : finish(rig_up(name, &rig, &error), &error);
 }
 

@@ -2,12 +2,17 @@
 #include "client/connection.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <sodium.h>
 #include <stdlib.h>
+#include <sys/epoll.h>
 #include <unistd.h>
 
 #include "client/control.h"
+#include "client/data/files.h"
+#include "client/renewer.h"
 #include "client/transport.h"
+#include "client/waiter.h"
 #include "common/auth/key_file.h"
 
 TAILQ_HEAD(jobs, job);
@@ -16,6 +21,13 @@ struct switchfs {
 	struct config config;
 	struct engine engine;
 	struct transport *transport;
+	int epoll_fd; /* the transport's socket with NULL, and each link's with the link */
+	struct links *links;
+	struct lease *lease;
+	struct renewer *renewer;
+	struct files *files;
+	struct error data_error; /* "" if the engine's is newer */
+	struct client_key key;
 	struct user user;
 	struct jobs running, ended, spare;
 	size_t job_count;
@@ -50,6 +62,20 @@ static struct user default_user(const struct claims *claims)
 	return user;
 }
 
+static int open_data_side(struct switchfs *fs, uint64_t session, struct error *error)
+{
+	struct epoll_event event = {.events = EPOLLIN};
+
+	fs->epoll_fd = epoll_create1(EPOLL_CLOEXEC);
+	if (fs->epoll_fd < 0 ||
+	    epoll_ctl(fs->epoll_fd, EPOLL_CTL_ADD, transport_fd(fs->transport), &event))
+		return error_errno(error, errno, "connecting: epoll");
+	fs->links = links_new(&fs->config, &fs->key, session, fs->epoll_fd, &fs->data_error);
+	fs->lease = lease_new(session, &fs->user);
+	fs->files = files_new(&fs->engine, fs->links, fs->lease);
+	return fs->links && fs->lease && fs->files ? 0 : error_errno(error, ENOMEM, "connecting");
+}
+
 int control_connect(struct switchfs **connected, const struct config *config,
 		    const struct client_key *key, struct error *error)
 {
@@ -63,6 +89,7 @@ int control_connect(struct switchfs **connected, const struct config *config,
 	if (!fs)
 		return error_errno(error, ENOMEM, "connecting");
 	fs->config = *config;
+	fs->key = *key;
 	fs->user = default_user(&key->claims);
 	TAILQ_INIT(&fs->running);
 	TAILQ_INIT(&fs->ended);
@@ -78,8 +105,12 @@ int control_connect(struct switchfs **connected, const struct config *config,
 		free(fs);
 		return result;
 	}
-	*connected = fs;
-	return 0;
+	result = open_data_side(fs, session, error);
+	if (result)
+		switchfs_disconnect(fs);
+	else
+		*connected = fs;
+	return result;
 }
 
 int switchfs_connect(struct switchfs **fs, const char *config_path, char *message,
@@ -114,14 +145,22 @@ void switchfs_disconnect(struct switchfs *fs)
 		operation_abandon(&job->operation);
 		free(job);
 	}
+	renewer_stop(fs->renewer);
+	files_abandon(fs->files);
+	links_free(fs->links);
 	engine_destroy(&fs->engine);
+	files_free(fs->files);
+	lease_free(fs->lease);
 	transport_close(fs->transport);
+	if (fs->epoll_fd >= 0)
+		close(fs->epoll_fd);
+	sodium_memzero(&fs->key, sizeof(fs->key));
 	free(fs);
 }
 
 const char *switchfs_error(const struct switchfs *fs)
 {
-	return rpcs_error(fs->engine.rpcs);
+	return *fs->data_error.text ? fs->data_error.text : rpcs_error(fs->engine.rpcs);
 }
 
 int switchfs_set_user(struct switchfs *fs, uint32_t uid, uint32_t gid, const uint32_t *groups,
@@ -145,6 +184,111 @@ const struct placement *connection_placement(const struct switchfs *fs)
 	return rpcs_placement(fs->engine.rpcs);
 }
 
+struct engine *connection_engine(struct switchfs *fs)
+{
+	return &fs->engine;
+}
+
+struct files *connection_files(struct switchfs *fs)
+{
+	return fs->files;
+}
+
+int connection_fd(const struct switchfs *fs)
+{
+	return fs->epoll_fd;
+}
+
+int connection_keep_lease(struct switchfs *fs)
+{
+	return fs->renewer ? 0 : renewer_start(&fs->renewer, &fs->config, &fs->key, fs->lease);
+}
+
+/* Returns the next deadline. Of the two sides, the one whose sending runs no callback goes last. */
+static uint64_t send_all(struct switchfs *fs)
+{
+	links_expire(fs->links);
+
+	uint64_t deadline_us = rpcs_step(fs->engine.rpcs);
+
+	transport_flush(fs->transport);
+	return min_u64(deadline_us, links_send(fs->links));
+}
+
+uint64_t connection_step(struct switchfs *fs)
+{
+	uint64_t deadline_us = fs->renewer ? NEVER : lease_step(fs->lease, &fs->engine);
+
+	deadline_us = min_u64(deadline_us, files_step(fs->files));
+	return min_u64(deadline_us, send_all(fs));
+}
+
+void connection_handle(struct switchfs *fs)
+{
+	struct epoll_event events[MAX_HOSTS + 1];
+	int count = epoll_wait(fs->epoll_fd, events, ARRAY_SIZE(events), 0);
+
+	for (int i = 0; i < count; i++) {
+		if (events[i].data.ptr)
+			link_on_ready(events[i].data.ptr);
+		else
+			transport_receive(fs->transport, 0, receive_datagram, fs);
+	}
+}
+
+/* Sends what is due, and returns how long to wait for replies at the most. */
+static uint64_t send_due(struct switchfs *fs, uint64_t deadline_us)
+{
+	deadline_us = min_u64(deadline_us, send_all(fs));
+
+	uint64_t now_us = rpcs_now_us(fs->engine.rpcs, false);
+
+	return deadline_us > now_us ? deadline_us - now_us : 0;
+}
+
+/* 0 or -EINTR. With no data under way, it spares metadata the detour through epoll. */
+static int receive(struct switchfs *fs, uint64_t wait_us)
+{
+	struct timespec wait = {(time_t)(wait_us / US_PER_S),
+				(long)(wait_us % US_PER_S) * NS_PER_US};
+	struct pollfd ready = {.fd = fs->epoll_fd, .events = POLLIN};
+
+	if (!links_are_busy(fs->links))
+		return transport_receive(fs->transport, wait_us, receive_datagram, fs);
+	if (wait_us > 0 && ppoll(&ready, 1, &wait, NULL) < 0 && errno == EINTR)
+		return -EINTR;
+	connection_handle(fs);
+	return 0;
+}
+
+int connection_run(struct switchfs *fs, const bool *flag)
+{
+	int result = 0;
+
+	while (!*flag) {
+		uint64_t wait_us = send_due(fs, NEVER);
+
+		if (!*flag)
+			result = receive(fs, wait_us) ?: result;
+	}
+	/* What is written behind or read ahead moves on with each call. */
+	if (links_have_news(fs->links)) {
+		connection_handle(fs);
+		send_all(fs);
+	}
+	return result;
+}
+
+int connection_pause(struct switchfs *fs, uint64_t pause_us)
+{
+	uint64_t deadline_us = clock_monotonic_us() + pause_us;
+	int result = 0;
+
+	while (!result && clock_monotonic_us() < deadline_us)
+		result = receive(fs, send_due(fs, deadline_us));
+	return result;
+}
+
 static void on_done(struct operation *operation, int result, const struct reply *reply)
 {
 	struct job *job = container_of(operation, struct job, operation);
@@ -152,6 +296,10 @@ static void on_done(struct operation *operation, int result, const struct reply 
 	job->finished = true;
 	job->result = result;
 	job->reply = *reply;
+	if (!result && (reply->parts & REPLY_ATTRIBUTES) && operation->request.opcode != OP_OPEN)
+		files_merge_attributes(job->fs, &job->reply.attributes);
+	if (result == -ETIMEDOUT || result == -EKEYREJECTED)
+		job->fs->data_error.text[0] = '\0';
 	job->reply.data = (struct bytes){job->data, job->data ? reply->data.size : 0};
 	if (job->reply.data.size)
 		memcpy(job->data, reply->data.data, reply->data.size);
@@ -170,28 +318,25 @@ void job_init(struct switchfs *fs, struct job *job, uint8_t opcode, const char *
 	operation_init(&job->operation, opcode, path, &fs->user, on_done);
 }
 
-/* Sends what is due, and returns how long to wait for replies at the most. */
-static uint64_t send_due(struct switchfs *fs, uint64_t deadline_us)
+/* A write that is published later would replace the times that are set now. */
+static void settle_before(const struct job *job)
 {
-	deadline_us = min_u64(deadline_us, rpcs_step(fs->engine.rpcs));
-	transport_flush(fs->transport);
+	struct waiter waiter = {0};
+	uint64_t id;
 
-	uint64_t now_us = rpcs_now_us(fs->engine.rpcs, false);
-
-	return deadline_us > now_us ? deadline_us - now_us : 0;
+	while (job->operation.request.opcode == OP_SETATTR && !waiter.result &&
+	       (id = files_find_dirty(job->fs->files))) {
+		waiter = (struct waiter){0};
+		files_settle(job->fs, id, waiter_wake, &waiter);
+		waiter_wait(&waiter, job->fs);
+	}
 }
 
 int job_run(struct job *job)
 {
-	struct switchfs *fs = job->fs;
-
-	operation_start(&fs->engine, &job->operation);
-	while (!job->finished) {
-		uint64_t wait_us = send_due(fs, NEVER);
-
-		if (!job->finished)
-			transport_receive(fs->transport, wait_us, receive_datagram, fs);
-	}
+	settle_before(job);
+	operation_start(&job->fs->engine, &job->operation);
+	connection_run(job->fs, &job->finished);
 	return job->result;
 }
 
@@ -215,6 +360,7 @@ int job_new(struct switchfs *fs, struct job **job)
 
 void job_start(struct job *job)
 {
+	settle_before(job);
 	TAILQ_INSERT_TAIL(&job->fs->running, job, link);
 	operation_start(&job->fs->engine, &job->operation);
 }
@@ -238,8 +384,7 @@ struct job *job_await(struct switchfs *fs, uint64_t deadline_us)
 	do {
 		uint64_t wait_us = send_due(fs, deadline_us);
 
-		if (!TAILQ_EMPTY(&fs->ended) || TAILQ_EMPTY(&fs->running) ||
-		    transport_receive(fs->transport, wait_us, receive_datagram, fs))
+		if (!TAILQ_EMPTY(&fs->ended) || TAILQ_EMPTY(&fs->running) || receive(fs, wait_us))
 			break;
 	} while (TAILQ_EMPTY(&fs->ended) && clock_monotonic_us() < deadline_us);
 	return job_take_ended(fs);

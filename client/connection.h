@@ -1,4 +1,4 @@
-/* Inside a struct switchfs: the engine, driven by a socket and the system's clock. */
+/* Inside a struct switchfs: the engine, driven by sockets and the system's clock. */
 #pragma once
 
 #include "client/engine/operation.h"
@@ -33,6 +33,14 @@ struct job *job_await(struct switchfs *fs, uint64_t deadline_us);
 struct job *job_take_ended(struct switchfs *fs);
 
 const struct placement *connection_placement(const struct switchfs *fs);
+struct files *connection_files(struct switchfs *fs);
+
+/* Runs the connection until a callback sets the flag. -EINTR if a signal came meanwhile. */
+int connection_run(struct switchfs *fs, const bool *flag);
+/* Runs it for so long, or until a signal (-EINTR). */
+int connection_pause(struct switchfs *fs, uint64_t pause_us);
+/* From now on a thread renews the lease, and connection_step() does not. */
+int connection_keep_lease(struct switchfs *fs);
 
 void stat_from_attributes(struct switchfs_stat *stat, const struct attributes *attributes);
 

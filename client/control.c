@@ -4,6 +4,8 @@
 #include <errno.h>
 
 #include "client/connection.h"
+#include "client/data/space.h"
+#include "client/waiter.h"
 
 int control_status(struct switchfs *fs, uint16_t node, uint64_t timeout_us, struct status *status)
 {
@@ -21,6 +23,15 @@ int control_status(struct switchfs *fs, uint16_t node, uint64_t timeout_us, stru
 
 	codec_status(&codec, status);
 	return codec_is_complete(&codec) ? 0 : -EPROTO;
+}
+
+int control_space(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
+		  struct switchfs_statfs *space)
+{
+	struct waiter waiter = {.statfs = space};
+
+	space_ask(fs, (uint64_t)1 << node, timeout_us, waiter_wake, &waiter);
+	return waiter_wait(&waiter, fs);
 }
 
 int control_revoke(struct switchfs *fs, uint16_t worker, uint64_t key_id)

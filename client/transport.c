@@ -70,6 +70,11 @@ void transport_close(struct transport *transport)
 	free(transport);
 }
 
+int transport_fd(const struct transport *transport)
+{
+	return transport->fd;
+}
+
 void transport_flush(struct transport *transport)
 {
 	for (unsigned done = 0; done < transport->unsent;) {

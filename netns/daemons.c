@@ -33,12 +33,13 @@ int daemon_start(const struct rig *rig, const struct host *host, struct error *e
 	struct path config = state_path(rig, RIG_CONFIG_FILE, "");
 	char self[PATH_MAX], number[16];
 	const char *const loader[] = {self, "switch", "run", "--config", config.text, NULL};
-	const char *const server[] = {self, "mds", "--config", config.text, "--host", number, NULL};
+	const char *role = host->role == HOST_MDS ? "mds" : "data";
+	const char *const server[] = {self, role, "--config", config.text, "--host", number, NULL};
 	int err = process_own_path(self, error);
 
 	snprintf(number, sizeof(number), "%u", host->number);
 	return err ? err
-		   : process_spawn(rig, host, host->role == HOST_MDS ? server : loader, error);
+		   : process_spawn(rig, host, host->role == HOST_SWITCH ? loader : server, error);
 }
 
 int daemon_stop_switch(const struct rig *rig, struct error *error)
@@ -80,14 +81,16 @@ static int take_roll(struct wait *wait, struct error *error)
 		return error_set(error, EINTR, "interrupted");
 
 	wait->switch_runs = wait->servers_run = true;
-	for (unsigned int i = 0; i <= wait->rig->servers; i++) {
+	for (unsigned int i = 0; i < daemon_count(wait->rig); i++) {
 		struct host host = host_at(wait->rig, i);
 
 		if (pid_of_daemon(wait->rig, &host))
 			continue;
 		if (!wait->started || wait->started->ip == host.ip)
 			return fail_with_log(wait->rig, &host, ESRCH, "died", error);
-		*(host.role == HOST_SWITCH ? &wait->switch_runs : &wait->servers_run) = false;
+		if (host.role != HOST_DATA)
+			*(host.role == HOST_SWITCH ? &wait->switch_runs : &wait->servers_run) =
+				false;
 	}
 	return 0;
 }
@@ -100,6 +103,7 @@ static int await_node(struct wait *wait, const struct host *host, uint16_t node,
 		uint64_t waited_us = clock_monotonic_us() - wait->began_us;
 		uint64_t answer_wait_us =
 			min_u64(FIRST_ANSWER_WAIT_US + waited_us / 8, LONGEST_ANSWER_WAIT_US);
+		struct switchfs_statfs space;
 		struct status status = {0};
 		int err = take_roll(wait, error);
 
@@ -112,7 +116,10 @@ static int await_node(struct wait *wait, const struct host *host, uint16_t node,
 			return fail_with_log(wait->rig, host, ETIMEDOUT,
 					     "does not serve after a minute", error);
 
-		err = control_status(wait->fs, node, answer_wait_us, &status);
+		if (host->role == HOST_DATA)
+			err = control_space(wait->fs, node, LONGEST_ANSWER_WAIT_US, &space);
+		else
+			err = control_status(wait->fs, node, answer_wait_us, &status);
 		if (err == -EKEYREJECTED && wait->started)
 			return 0; /* it answers, and the rig's own key has been revoked */
 		if (err == -EKEYREJECTED)
@@ -120,8 +127,8 @@ static int await_node(struct wait *wait, const struct host *host, uint16_t node,
 					 "%s refuses the key in client.key_file; if that is the "
 					 "rig's own, delete it and `up` issues another",
 					 host->name);
-		if (!err &&
-		    (node == NODE_SWITCH || !wait->servers_run || status_value(&status, "ready")))
+		if (!err && (host->role != HOST_MDS || !wait->servers_run ||
+			     status_value(&status, "ready")))
 			return 0;
 		usleep(PAUSE_US);
 	}
@@ -136,6 +143,10 @@ static int await_all(struct wait *wait, uint32_t workers, struct error *error)
 		host = host_of(HOST_MDS, server);
 		for (unsigned int i = 0; i < workers && !err; i++)
 			err = await_node(wait, &host, server * MAX_HOST_WORKERS + i, error);
+	}
+	for (unsigned int node = 0; node < wait->rig->data_nodes && !err; node++) {
+		host = host_of(HOST_DATA, node);
+		err = await_node(wait, &host, node, error);
 	}
 	return err ? err : take_roll(wait, error);
 }

@@ -80,6 +80,7 @@ void layout_read(struct rig *rig)
 
 	rig->state_dir[size < 0 ? 0 : size] = '\0';
 	rig->servers = count_hosts(rig, HOST_MDS, MAX_HOSTS);
+	rig->data_nodes = count_hosts(rig, HOST_DATA, MAX_HOSTS);
 	rig->clients = count_hosts(rig, HOST_CLIENT, RIG_MAX_CLIENTS);
 }
 
@@ -124,14 +125,19 @@ int layout_lock(const struct rig *rig, struct error *error)
 	return not_up(rig, error);
 }
 
+unsigned int daemon_count(const struct rig *rig)
+{
+	return 1 + rig->servers + rig->data_nodes;
+}
+
 unsigned int host_count(const struct rig *rig)
 {
-	return 1 + rig->servers + rig->clients;
+	return daemon_count(rig) + rig->clients;
 }
 
 struct host host_of(enum host_role role, unsigned int number)
 {
-	static const char *const prefixes[] = {"switch", "mds", "client"};
+	static const char *const prefixes[] = {"switch", "mds", "client", "data"};
 	struct host host = {
 		.role = role, .number = number, .ip = NETWORK + (role << 8) + number + 1};
 
@@ -145,20 +151,26 @@ struct host host_at(const struct rig *rig, unsigned int index)
 		return host_of(HOST_SWITCH, 0);
 	if (index <= rig->servers)
 		return host_of(HOST_MDS, index - 1);
-	return host_of(HOST_CLIENT, index - 1 - rig->servers);
+	if (index < daemon_count(rig))
+		return host_of(HOST_DATA, index - 1 - rig->servers);
+	return host_of(HOST_CLIENT, index - daemon_count(rig));
 }
 
 int host_find(const struct rig *rig, const char *name, struct host *host, struct error *error)
 {
+	char data_nodes[32] = "";
+
+	if (rig->data_nodes)
+		snprintf(data_nodes, sizeof(data_nodes), ", data0 to data%u", rig->data_nodes - 1);
 	for (unsigned int i = 0; i < host_count(rig); i++) {
 		*host = host_at(rig, i);
 		if (!strcmp(host->name, name))
 			return 0;
 	}
 	return error_set(error, ENODEV,
-			 "%.200s: no such host; rig %s has switch0, mds0 to mds%u and client0 to "
+			 "%.200s: no such host; rig %s has switch0, mds0 to mds%u%s and client0 to "
 			 "client%u",
-			 name, rig->name, rig->servers - 1, rig->clients - 1);
+			 name, rig->name, rig->servers - 1, data_nodes, rig->clients - 1);
 }
 
 struct path host_address(const struct host *host)

@@ -20,6 +20,7 @@ enum host_role {
 	HOST_SWITCH,
 	HOST_MDS,
 	HOST_CLIENT,
+	HOST_DATA,
 };
 
 struct host {
@@ -34,6 +35,7 @@ struct rig {
 	char run_dir[sizeof(RIG_RUN_ROOT) + RIG_NAME_BYTES];
 	char state_dir[CONFIG_PATH_BYTES - 32]; /* leaves room for the names in it */
 	unsigned int servers;
+	unsigned int data_nodes;
 	unsigned int clients;
 };
 
@@ -57,7 +59,8 @@ int layout_open(struct rig *rig, const char *name, struct error *error);
 /* Waits for other commands on this rig. Returns an fd to close, or -ENOENT if it is not up. */
 int layout_lock(const struct rig *rig, struct error *error);
 
-/* The switch has index 0; the servers follow, and then the clients. */
+/* The switch has index 0; the servers follow, the data nodes, and then the clients. */
+unsigned int daemon_count(const struct rig *rig); /* all but the clients */
 unsigned int host_count(const struct rig *rig);
 struct host host_at(const struct rig *rig, unsigned int index);
 struct host host_of(enum host_role role, unsigned int number);

@@ -87,7 +87,7 @@ static int raise_hosts(const struct rig *rig, struct error *error)
 
 	if (!err)
 		err = network_create(rig, error);
-	for (unsigned int i = 0; i <= rig->servers && !err; i++) {
+	for (unsigned int i = 0; i < daemon_count(rig) && !err; i++) {
 		struct host host = host_at(rig, i);
 
 		err = daemon_start(rig, &host, error);

@@ -186,7 +186,7 @@ int pid_end_all(const struct rig *rig, struct error *error)
 	struct victims victims = {0};
 	int err;
 
-	for (unsigned int i = 0; i <= rig->servers; i++) {
+	for (unsigned int i = 0; i < daemon_count(rig); i++) {
 		struct host host = host_at(rig, i);
 
 		add_daemon(&victims, rig, &host);

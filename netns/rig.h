@@ -15,6 +15,8 @@ struct rig_options {
 	const char *state_dir;
 	unsigned int servers;
 	unsigned int clients;
+	bool has_data_nodes; /* whether the number is given, which may be 0 */
+	unsigned int data_nodes;
 	const char *settings[RIG_MAX_SETTINGS]; /* "SECTION.KEY=VALUE" */
 	unsigned int setting_count;
 };

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #define DEFAULT_SERVERS 4
+#define DEFAULT_DATA_NODES 3
 #define DEFAULT_CLIENTS 2
 #define ECHO_PORT 7409
 
@@ -17,13 +18,23 @@ static unsigned int count_servers(const struct config *config)
 	return count;
 }
 
-/* The switch's own port comes first in the list, and then a blank and a port for each client. */
+static unsigned int count_data_nodes(const struct config *config)
+{
+	unsigned int count = 0;
+
+	for (unsigned int i = 0; i < MAX_HOSTS; i++)
+		count += config->data_nodes[i].present;
+	return count;
+}
+
+/* The list has the switch's own port, and then a blank and a port for each data node and client. */
 static unsigned int count_clients(const struct config *config)
 {
 	unsigned int count = 0;
 
 	for (const char *at = config->sw.client_ports; *at; at++)
 		count += *at == ' ';
+	count -= min_u64(count, count_data_nodes(config));
 	return max_u64(1, min_u64(count, RIG_MAX_CLIENTS));
 }
 
@@ -42,8 +53,10 @@ static void set_topology(struct config *config, const struct rig *rig)
 	memset(sw->server_ports, 0, sizeof(sw->server_ports));
 	memset(sw->client_ports, 0, sizeof(sw->client_ports));
 	snprintf(sw->pin_dir, sizeof(sw->pin_dir), "%s", run_path(rig, "bpf", "").text);
-	for (unsigned int i = 0; i < MAX_HOSTS; i++)
+	for (unsigned int i = 0; i < MAX_HOSTS; i++) {
 		config->hosts[i].present = i < rig->servers;
+		config->data_nodes[i].present = i < rig->data_nodes;
+	}
 
 	for (unsigned int i = 0; i < host_count(rig); i++) {
 		struct host host = host_at(rig, i);
@@ -53,13 +66,21 @@ static void set_topology(struct config *config, const struct rig *rig)
 			sw->ip = host.ip;
 		if (host.role == HOST_MDS)
 			config->hosts[host.number].ip = host.ip;
+		if (host.role == HOST_DATA)
+			config->data_nodes[host.number].ip = host.ip;
+		if (host.role == HOST_DATA && !*config->data_nodes[host.number].store)
+			snprintf(config->data_nodes[host.number].store, CONFIG_PATH_BYTES, "%s",
+				 host.name);
 	}
 }
 
 static bool same_topology(const struct config *a, const struct config *b)
 {
 	for (unsigned int i = 0; i < MAX_HOSTS; i++)
-		if (a->hosts[i].present != b->hosts[i].present || a->hosts[i].ip != b->hosts[i].ip)
+		if (a->hosts[i].present != b->hosts[i].present ||
+		    a->hosts[i].ip != b->hosts[i].ip ||
+		    a->data_nodes[i].present != b->data_nodes[i].present ||
+		    a->data_nodes[i].ip != b->data_nodes[i].ip)
 			return false;
 	return a->sw.ip == b->sw.ip && !strcmp(a->sw.pin_dir, b->sw.pin_dir) &&
 	       !strcmp(a->sw.server_ports, b->sw.server_ports) &&
@@ -87,10 +108,11 @@ static int apply(struct config *config, const struct rig_options *options, struc
 		if (err)
 			return err;
 		if (!same_topology(config, &before))
-			return error_set(error, EINVAL,
-					 "%.200s: the rig chooses its hosts, addresses, interfaces "
-					 "and pin_dir itself; see --servers and --clients",
-					 options->settings[i]);
+			return error_set(
+				error, EINVAL,
+				"%.200s: the rig chooses its hosts, addresses, interfaces "
+				"and pin_dir itself; see --servers, --data-nodes and --clients",
+				options->settings[i]);
 	}
 	return config_check(config, error);
 }
@@ -102,6 +124,14 @@ int settings_choose(struct config *config, struct rig *rig, const struct config 
 
 	rig->servers = kept ? count_servers(kept) : DEFAULT_SERVERS;
 	rig->clients = kept ? count_clients(kept) : DEFAULT_CLIENTS;
+	rig->data_nodes = kept ? count_data_nodes(kept) : DEFAULT_DATA_NODES;
+	if (options->has_data_nodes && kept && options->data_nodes < rig->data_nodes)
+		return error_set(error, EINVAL,
+				 "%s: the kept files are spread over --data-nodes %u; use at least "
+				 "those, or delete the files with `switchfs rig down`",
+				 rig->state_dir, rig->data_nodes);
+	if (options->has_data_nodes)
+		rig->data_nodes = options->data_nodes;
 	if (options->servers)
 		rig->servers = options->servers;
 	if (options->clients)

@@ -20,7 +20,7 @@
 struct marker {
 	bool present;
 	bool made_dir;
-	unsigned int servers;
+	unsigned int servers, data_nodes;
 	char rig_name[RIG_NAME_BYTES];
 };
 
@@ -46,6 +46,7 @@ static struct marker marker_read(const struct rig *rig)
 	marker.made_dir = strtoul(rest, &rest, 10);
 	rest += strspn(rest, " ");
 	snprintf(marker.rig_name, sizeof(marker.rig_name), "%.*s", (int)strcspn(rest, "\n"), rest);
+	marker.data_nodes = min_u64(strtoul(rest + strcspn(rest, "\n"), NULL, 10), MAX_HOSTS);
 	return marker;
 }
 
@@ -53,7 +54,8 @@ static int marker_write(const struct rig *rig, bool made_dir, struct error *erro
 {
 	char text[128];
 
-	snprintf(text, sizeof(text), "%u %d %s\n", rig->servers, made_dir, rig->name);
+	snprintf(text, sizeof(text), "%u %d %s\n%u\n", rig->servers, made_dir, rig->name,
+		 rig->data_nodes);
 	return write_text(state_path(rig, MARKER_FILE, "").text, text, error);
 }
 
@@ -73,16 +75,17 @@ static int refuse_shared(const struct rig *rig, const struct marker *marker, str
 			 rig->state_dir, other.name);
 }
 
-/* Calls visit for each name that a rig with so many servers makes, but for the marker. */
-static int visit_names(const struct rig *rig, unsigned int servers,
+/* Calls visit for each name that a rig with so many hosts makes, but for the marker. */
+static int visit_names(const struct rig *rig, unsigned int servers, unsigned int data_nodes,
 		       int (*visit)(const char *path, struct error *error), struct error *error)
 {
 	static const char *const names[] = {RIG_CONFIG_FILE, CONFIG_DRAFT_FILE, RIG_SECRET_FILE,
 					    RIG_KEY_FILE, "switch0.log"};
 	int err = 0;
 
-	for (unsigned int i = 0; i < servers && !err; i++) {
-		struct host host = host_of(HOST_MDS, i);
+	for (unsigned int i = 0; i < servers + data_nodes && !err; i++) {
+		struct host host =
+			i < servers ? host_of(HOST_MDS, i) : host_of(HOST_DATA, i - servers);
 
 		err = visit(state_path(rig, host.name, "").text, error);
 		if (!err)
@@ -214,7 +217,10 @@ int state_prepare(struct state **prepared, struct rig *rig, const struct rig_opt
 		err = settings_choose(&state->config, rig, state->has_kept ? &state->kept : NULL,
 				      options, error);
 	if (!err && !state->found.present)
-		err = visit_names(rig, rig->servers, refuse_foreign, error);
+		err = visit_names(rig, rig->servers, rig->data_nodes, refuse_foreign, error);
+	for (unsigned int i = state->found.data_nodes;
+	     state->found.present && i < rig->data_nodes && !err; i++)
+		err = refuse_foreign(state_path(rig, host_of(HOST_DATA, i).name, "").text, error);
 	if (err)
 		return err;
 
@@ -249,7 +255,7 @@ int state_remove(const struct rig *rig, struct error *error)
 	if (err || !marker.present)
 		return err;
 
-	err = visit_names(rig, marker.servers, remove_tree, error);
+	err = visit_names(rig, marker.servers, marker.data_nodes, remove_tree, error);
 	if (!err)
 		err = remove_tree(state_path(rig, MARKER_FILE, "").text, error);
 	if (!err && marker.made_dir)

@@ -43,6 +43,26 @@ static int check_host(const struct config *config, int number, struct error *err
 	return 0;
 }
 
+static int check_data_nodes(const struct config *config, struct error *error)
+{
+	for (int number = 0; number < MAX_HOSTS; number++) {
+		const struct data_config *node = &config->data_nodes[number];
+
+		if (node->present && !node->ip)
+			return error_set(error, EINVAL, "[data%d] needs an address", number);
+		for (int i = 0; node->present && i < number; i++) {
+			const struct data_config *other = &config->data_nodes[i];
+
+			if (other->present && other->ip == node->ip && other->port == node->port)
+				return error_set(
+					error, EINVAL,
+					"[data%d] and [data%d] have the same address and port", i,
+					number);
+		}
+	}
+	return 0;
+}
+
 static int check_switch(const struct config *config, struct error *error)
 {
 	const struct switch_config *sw = &config->sw;
@@ -65,7 +85,7 @@ static int check_paths(const struct config *config, struct error *error)
 {
 	for (size_t i = 0; i < config_key_count; i++) {
 		const struct config_key *key = &config_keys[i];
-		int copies = strcmp(key->section, HOST_SECTION) ? 1 : MAX_HOSTS;
+		int copies = section_is_numbered(key->section) ? MAX_HOSTS : 1;
 
 		if (key->type != VALUE_PATH && key->type != VALUE_LIST)
 			continue;
@@ -92,6 +112,6 @@ int config_check(const struct config *config, struct error *error)
 	if (!hosts)
 		return error_set(error, EINVAL,
 				 "no metadata server: add a section [mds0] with an address");
-	result = check_switch(config, error);
+	result = check_switch(config, error) ?: check_data_nodes(config, error);
 	return result ? result : check_paths(config, error);
 }

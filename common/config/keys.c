@@ -82,6 +82,10 @@ const struct config_key config_keys[] = {
 	 "UDP port of the echo loop for `bench echo`; 0 for none"},
 	{HOST_SECTION, "store", PATH(hosts[0].store), NULL,
 	 "Directory of the host's journals and tables"},
+
+	{DATA_SECTION, "address", ADDRESS(data_nodes[0].ip), NULL, "The data node's address"},
+	{DATA_SECTION, "port", PORT(data_nodes[0].port), "7430", "Its TCP port"},
+	{DATA_SECTION, "store", PATH(data_nodes[0].store), NULL, "Directory of its chunks"},
 };
 
 const size_t config_key_count = ARRAY_SIZE(config_keys);

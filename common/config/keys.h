@@ -4,6 +4,7 @@
 #include "common/config/config.h"
 
 #define HOST_SECTION "mdsN"
+#define DATA_SECTION "dataN"
 #define CONFIG_MAX_KEYS 64
 
 enum value_type {
@@ -20,7 +21,7 @@ enum value_type {
 struct config_key {
 	const char *section;
 	const char *name;
-	size_t offset; /* in struct config; for HOST_SECTION, that of host 0 */
+	size_t offset; /* in struct config; in a numbered section, that of host 0 */
 	enum value_type type;
 	uint64_t min;
 	uint64_t max;

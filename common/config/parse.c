@@ -69,8 +69,7 @@ static int on_key(void *context, const char *section_name, const char *name, con
 	parser->result = section_find(text_trim(typed), &section, &parser->cause);
 	if (parser->result)
 		return 0;
-	if (section.host != NO_HOST)
-		parser->config->hosts[section.host].present = true;
+	section_mark_present(parser->config, section);
 	if (*parser->line == '[')
 		return 1;
 
@@ -155,7 +154,7 @@ static int resolve_paths(struct config *config, const char *file, struct error *
 
 	for (size_t i = 0; i < config_key_count; i++) {
 		const struct config_key *key = &config_keys[i];
-		int copies = strcmp(key->section, HOST_SECTION) ? 1 : MAX_HOSTS;
+		int copies = section_is_numbered(key->section) ? MAX_HOSTS : 1;
 
 		for (int host = 0; key->type == VALUE_PATH && host < copies; host++) {
 			char *path = (char *)config + key_offset(key, host);

@@ -9,30 +9,82 @@
 
 #include "common/config/text.h"
 
+static const struct numbered {
+	const char *name, *prefix;
+	size_t presence_offset, stride;
+} numbered[] = {
+	{HOST_SECTION, "mds", offsetof(struct config, hosts[0].present),
+	 sizeof(struct host_config)},
+	{DATA_SECTION, "data", offsetof(struct config, data_nodes[0].present),
+	 sizeof(struct data_config)},
+};
+
+static const struct numbered *numbered_of(const char *name)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(numbered); i++)
+		if (!strcmp(name, numbered[i].name))
+			return &numbered[i];
+	return NULL;
+}
+
+bool section_is_numbered(const char *name)
+{
+	return numbered_of(name);
+}
+
+static size_t host_offset(const char *name, int host)
+{
+	const struct numbered *kind = numbered_of(name);
+
+	return kind ? host * kind->stride : 0;
+}
+
+size_t section_presence_offset(struct section section)
+{
+	const struct numbered *kind = numbered_of(section.name);
+
+	assert(kind);
+	return kind->presence_offset + section.host * kind->stride;
+}
+
+void section_mark_present(struct config *config, struct section section)
+{
+	if (section.host != NO_HOST)
+		*(bool *)((char *)config + section_presence_offset(section)) = true;
+}
+
 int section_find(const char *typed, struct section *section, struct error *error)
 {
 	const char *digits = strpbrk(typed, "0123456789"), *nearest = config_keys[0].section;
 	char *end;
 
-	if (digits && !strncasecmp(typed, "mds", 3) &&
-	    digits == typed + 3 + strspn(typed + 3, " ")) {
+	for (const struct numbered *kind = numbered; kind < numbered + ARRAY_SIZE(numbered);
+	     kind++) {
+		size_t size = strlen(kind->prefix);
+
+		if (!digits || strncasecmp(typed, kind->prefix, size) != 0 ||
+		    digits != typed + size + strspn(typed + size, " "))
+			continue;
+
 		unsigned long host = strtoul(digits, &end, 10);
 
 		if (*end || host >= MAX_HOSTS)
 			return error_set(error, EINVAL,
-					 "unknown section [%.80s]; hosts are [mds0] to [mds%d]",
-					 typed, MAX_HOSTS - 1);
-		*section = (struct section){HOST_SECTION, (int)host};
+					 "unknown section [%.80s]; hosts are [%s0] to [%s%d]",
+					 typed, kind->prefix, kind->prefix, MAX_HOSTS - 1);
+		*section = (struct section){kind->name, (int)host};
 		return 0;
 	}
 	for (size_t i = 0; i < config_key_count; i++) {
 		const char *name = config_keys[i].section;
 
-		if (strcmp(name, HOST_SECTION) != 0 &&
+		if (!section_is_numbered(name) &&
 		    text_distance(typed, name) < text_distance(typed, nearest))
 			nearest = name;
 	}
-	if (text_distance(typed, nearest))
+	if (text_distance(typed, "data0") < text_distance(typed, nearest))
+		nearest = "data0";
+	if (text_distance(typed, nearest) || !strcmp(nearest, "data0"))
 		return error_set(error, EINVAL, "unknown section [%.80s]; did you mean [%s%.2s]?",
 				 typed, nearest, digits && !strcmp(nearest, "mds") ? digits : "");
 	*section = (struct section){nearest, NO_HOST};
@@ -65,7 +117,7 @@ int key_find(struct section section, const char *typed, const struct config_key 
 
 size_t key_offset(const struct config_key *key, int host)
 {
-	return key->offset + (host == NO_HOST ? 0 : host * sizeof(struct host_config));
+	return key->offset + host_offset(key->section, host);
 }
 
 void config_defaults(struct config *config)
@@ -82,8 +134,11 @@ void config_defaults(struct config *config)
 			assert(result == 0);
 		}
 	}
-	for (size_t host = 1; host < MAX_HOSTS; host++)
+	for (size_t host = 1; host < MAX_HOSTS; host++) {
 		memcpy(&config->hosts[host], &config->hosts[0], sizeof(config->hosts[0]));
+		memcpy(&config->data_nodes[host], &config->data_nodes[0],
+		       sizeof(config->data_nodes[0]));
+	}
 }
 
 static int assign(struct config *config, char *text, struct error *error)
@@ -102,8 +157,8 @@ static int assign(struct config *config, char *text, struct error *error)
 	if (!result)
 		result = value_parse(key, text_trim(equals + 1),
 				     (char *)config + key_offset(key, section.host), error);
-	if (!result && section.host != NO_HOST)
-		config->hosts[section.host].present = true;
+	if (!result)
+		section_mark_present(config, section);
 	return result;
 }
 

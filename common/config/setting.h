@@ -7,8 +7,14 @@
 
 struct section {
 	const char *name; /* as in config_keys */
-	int host;	  /* for HOST_SECTION; otherwise NO_HOST */
+	int host;	  /* for a numbered section; otherwise NO_HOST */
 };
+
+/* Whether it stands for one section for each host, as HOST_SECTION and DATA_SECTION do. */
+bool section_is_numbered(const char *name);
+/* Of a numbered section: where the config says whether it is present. */
+size_t section_presence_offset(struct section section);
+void section_mark_present(struct config *config, struct section section);
 
 /* Both name the nearest valid spelling in their error. */
 int section_find(const char *typed, struct section *section, struct error *error);

@@ -28,22 +28,28 @@ static void write_keys(const struct config *config, struct section section, FILE
 	}
 }
 
+static void write_numbered(const struct config *config, const char *name, FILE *file)
+{
+	for (struct section section = {name, 0}; section.host < MAX_HOSTS; section.host++) {
+		if (!*(const bool *)((const char *)config + section_presence_offset(section)))
+			continue;
+		fprintf(file, "\n[%.*s%d]\n", (int)strlen(name) - 1, name, section.host);
+		write_keys(config, section, file);
+	}
+}
+
 void config_write(const struct config *config, FILE *file)
 {
 	for (size_t i = 0; i < config_key_count; i++) {
 		const char *name = config_keys[i].section;
 
-		if (!opens_section(i) || !strcmp(name, HOST_SECTION))
+		if (!opens_section(i) || section_is_numbered(name))
 			continue;
 		fprintf(file, "%s[%s]\n", i ? "\n" : "", name);
 		write_keys(config, (struct section){name, NO_HOST}, file);
 	}
-	for (int host = 0; host < MAX_HOSTS; host++) {
-		if (!config->hosts[host].present)
-			continue;
-		fprintf(file, "\n[mds%d]\n", host);
-		write_keys(config, (struct section){HOST_SECTION, host}, file);
-	}
+	write_numbered(config, HOST_SECTION, file);
+	write_numbered(config, DATA_SECTION, file);
 }
 
 void config_write_help(FILE *file)

@@ -11,7 +11,7 @@ assert_fails 2 "expected a verb" switchfs rig
 assert_fails 2 "unknown verb" switchfs rig sideways
 assert_fails 2 "needs a host" switchfs rig kill
 assert_fails 2 "--servers 0" rig_up --servers 0
-assert_fails 2 "--data-nodes" rig_up --data-nodes 3
+assert_fails 2 "--data-nodes" rig_up --data-nodes 65
 assert_fails 2 "--switches" rig_up --switches 2
 assert_fails 2 "tracker" rig_up --tracker nobody
 assert_fails 2 "colour" rig_up --set switch.colour=red

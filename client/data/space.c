@@ -1,0 +1,95 @@
+/* Asks all nodes at once, and adds up the answers. */
+#include "client/data/space.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "client/connection.h"
+#include "client/data/inode.h"
+
+#define STATFS_TIMEOUT_US (2 * US_PER_S)
+
+struct survey {
+	const struct files *files;
+	file_done_fn *done;
+	void *context;
+	struct switchfs_statfs sum;
+	int result;
+	int missing;
+	struct query {
+		struct transfer transfer;
+		struct survey *survey;
+		uint8_t answer[DATA_SMALL_PAYLOAD_BYTES];
+	} queries[];
+};
+
+static void add(struct switchfs_statfs *sum, struct bytes answer)
+{
+	struct codec codec = decoder(answer);
+	struct data_space space;
+
+	codec_data_space(&codec, &space);
+	sum->total_bytes += space.total_bytes;
+	sum->free_bytes += space.free_bytes;
+	sum->available_bytes += space.available_bytes;
+	sum->total_files += space.total_files;
+	sum->free_files += space.free_files;
+	sum->nodes++;
+}
+
+static void finish(struct survey *survey)
+{
+	struct file_outcome outcome = {.result = survey->sum.nodes ? 0 : survey->result,
+				       .statfs = &survey->sum};
+
+	if (!survey->files->is_abandoned)
+		survey->done(survey->context, &outcome);
+	free(survey);
+}
+
+static void on_answer(struct transfer *transfer, int result)
+{
+	struct query *query = container_of(transfer, struct query, transfer);
+	struct survey *survey = query->survey;
+
+	if (result)
+		survey->result = result;
+	else
+		add(&survey->sum, (struct bytes){query->answer, sizeof(query->answer)});
+	if (--survey->missing == 0)
+		finish(survey);
+}
+
+void space_ask(struct switchfs *fs, uint64_t nodes, uint64_t timeout_us, file_done_fn *done,
+	       void *context)
+{
+	int count = __builtin_popcountll(nodes);
+	struct survey *survey = malloc(sizeof(*survey) + count * sizeof(struct query));
+
+	if (!survey) {
+		call_refuse(-ENOMEM, done, context);
+		return;
+	}
+	*survey = (struct survey){connection_files(fs), done, context, .missing = count};
+	for (struct query *query = survey->queries; nodes; nodes &= nodes - 1, query++) {
+		query->survey = survey;
+		query->transfer = (struct transfer){
+			.header = {.opcode = DATA_SPACE, .extent.size = sizeof(query->answer)},
+			.data = query->answer,
+			.timeout_us = timeout_us,
+			.done = on_answer};
+		links_submit(survey->files->links, __builtin_ctzll(nodes), &query->transfer);
+	}
+	if (!count)
+		finish(survey);
+}
+
+void files_statfs(struct switchfs *fs, file_done_fn *done, void *context)
+{
+	const struct config *config = connection_engine(fs)->config;
+	uint64_t nodes = 0;
+
+	for (int node = 0; node < MAX_HOSTS; node++)
+		nodes |= (uint64_t)config->data_nodes[node].present << node;
+	space_ask(fs, nodes, STATFS_TIMEOUT_US, done, context);
+}

@@ -1,0 +1,87 @@
+/* Sleeps between renewals, and takes none of the application's signals. */
+#include "client/renewer.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "client/connection.h"
+#include "client/control.h"
+
+struct renewer {
+	struct switchfs *fs;
+	struct lease *lease;
+	pthread_t thread;
+	int stop_fd;
+};
+
+static void *run(void *argument)
+{
+	struct renewer *renewer = argument;
+	struct pollfd fds[] = {{.fd = renewer->stop_fd, .events = POLLIN},
+			       {.fd = connection_fd(renewer->fs), .events = POLLIN}};
+
+	while (!fds[0].revents) {
+		uint64_t due_us = lease_step(renewer->lease, connection_engine(renewer->fs));
+
+		due_us = min_u64(due_us, connection_step(renewer->fs));
+		poll(fds, ARRAY_SIZE(fds),
+		     (int)((due_us - min_u64(due_us, clock_monotonic_us())) / US_PER_MS) + 1);
+		connection_handle(renewer->fs);
+	}
+	return NULL;
+}
+
+static int start_thread(struct renewer *renewer)
+{
+	sigset_t all, before;
+
+	renewer->stop_fd = eventfd(0, EFD_CLOEXEC);
+	if (renewer->stop_fd < 0)
+		return -errno;
+	sigfillset(&all);
+	pthread_sigmask(SIG_SETMASK, &all, &before);
+
+	int code = pthread_create(&renewer->thread, NULL, run, renewer);
+
+	pthread_sigmask(SIG_SETMASK, &before, NULL);
+	if (code)
+		close(renewer->stop_fd);
+	return -code;
+}
+
+int renewer_start(struct renewer **started, const struct config *config,
+		  const struct client_key *key, struct lease *lease)
+{
+	struct renewer *renewer = calloc(1, sizeof(*renewer));
+	struct error ignored; /* an open reports only a number */
+
+	if (!renewer)
+		return -ENOMEM;
+	renewer->lease = lease;
+
+	int result = control_connect(&renewer->fs, config, key, &ignored) ?: start_thread(renewer);
+
+	if (result) {
+		switchfs_disconnect(renewer->fs);
+		free(renewer);
+		return result;
+	}
+	*started = renewer;
+	return 0;
+}
+
+void renewer_stop(struct renewer *renewer)
+{
+	if (!renewer)
+		return;
+	eventfd_write(renewer->stop_fd, 1);
+	pthread_join(renewer->thread, NULL);
+	close(renewer->stop_fd);
+	switchfs_disconnect(renewer->fs);
+	free(renewer);
+}

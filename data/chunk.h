@@ -1,0 +1,23 @@
+/* One chunk in one local file, as pages that each carry their own checksum. */
+#pragma once
+
+#include "common/wire/data.h"
+
+#define PAGE_BYTES 4096
+#define BLOCK_BYTES (PAGE_BYTES - sizeof(uint64_t)) /* the file data in a page */
+#define CHUNK_SCRATCH_BYTES ((DATA_MAX_PAYLOAD_BYTES / BLOCK_BYTES + 2) * PAGE_BYTES)
+
+struct chunk {
+	int fd;
+	uint64_t seed; /* from its name, so that a page in the wrong place fails its checksum */
+	uint64_t boot; /* differs after each start of the kernel */
+	uint8_t *scratch;
+};
+
+/*
+ * Offsets are within the chunk, and a read or write has 1 to DATA_MAX_PAYLOAD_BYTES. Damage gives
+ * -EBADMSG, also to a change of part of a damaged block.
+ */
+int chunk_read(const struct chunk *chunk, size_t offset, size_t size, uint8_t *out);
+int chunk_write(const struct chunk *chunk, size_t offset, struct bytes data);
+int chunk_zero(const struct chunk *chunk, size_t offset, size_t end);

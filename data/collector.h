@@ -1,0 +1,12 @@
+/* A thread that frees the chunks of dead files. */
+#pragma once
+
+#include "common/config/config.h"
+#include "data/chunks.h"
+
+struct collector;
+
+int collector_start(struct collector **collector, const struct config *config,
+		    const struct secret *secret, const struct chunks *chunks, unsigned int node,
+		    struct error *error);
+void collector_stop(struct collector *collector);
