@@ -1,5 +1,6 @@
 /* Reads and sets attributes, a file's size among them; also readlink and statfs. */
 #include <errno.h>
+#include <sys/stat.h>
 
 #include "client/mount/cache.h"
 #include "client/mount/descriptor.h"
@@ -136,6 +137,20 @@ static void start_truncating(struct task *task, const struct fuse_file_info *inf
 	}
 }
 
+/* When an outsider truncates or chowns, FUSE leaves the set-gid bit unless the group may execute.
+ */
+static void clear_set_gid(struct task *task, int which)
+{
+	const int causes = FUSE_SET_ATTR_SIZE | FUSE_SET_ATTR_UID | FUSE_SET_ATTR_GID;
+	const struct attributes *attributes = &task->node->attributes;
+	uint32_t *setting = &task->settings.mode;
+	uint32_t mode = *setting == VALUE_OMIT ? attributes->mode : *setting;
+
+	if ((which & causes) && (mode & S_ISGID) && !S_ISDIR(attributes->mode) &&
+	    task->user.checked && !task_may_keep_set_gid(task))
+		*setting = mode & MODE_PERMISSIONS & ~S_ISGID;
+}
+
 static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *stat, int which,
 		       struct fuse_file_info *info)
 {
@@ -152,6 +167,7 @@ static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *stat, int
 					stat->st_mtim),
 		.size = SIZE_OMIT,
 	};
+	clear_set_gid(task, which);
 	task->number = stat->st_size;
 	if (which & FUSE_SET_ATTR_SIZE)
 		start_truncating(task, info);

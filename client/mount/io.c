@@ -1,6 +1,7 @@
 /* Reads, writes and flushes open files. */
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include "client/mount/cache.h"
 #include "client/mount/descriptor.h"
@@ -33,16 +34,34 @@ static struct task *start_change(fuse_req_t request, fuse_ino_t id)
 	return task;
 }
 
-static void on_written(void *context, const struct file_outcome *outcome)
+static void finish_write(struct task *task, int result, const struct reply *reply)
 {
-	struct task *task = context;
-
-	if (outcome->result) {
-		task_finish_file_call(task, outcome);
+	(void)reply;
+	if (result) {
+		task_finish(task, result);
 		return;
 	}
 	fuse_reply_write(task->request, task->number);
 	task_end(task);
+}
+
+/* FUSE clears no set-id bit for a direct write, and never a set-gid bit without group execute. */
+static void on_written(void *context, const struct file_outcome *outcome)
+{
+	struct task *task = context;
+	uint32_t mode = task->node->attributes.mode & MODE_PERMISSIONS, kept = mode & ~S_ISUID;
+
+	if ((mode & S_ISGID) && ((mode & S_IXGRP) || !task_may_keep_set_gid(task)))
+		kept &= ~S_ISGID;
+	if (outcome->result) {
+		task_finish_file_call(task, outcome);
+	} else if (kept == mode || task->user.uid == 0 || !task->user.checked) {
+		finish_write(task, 0, NULL);
+	} else {
+		task->node->attributes.mode &= S_IFMT | kept;
+		task_prepare(task, OP_SETATTR, NULL)->settings.mode = kept;
+		task_send(task, finish_write);
+	}
 }
 
 static void on_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t size, off_t offset,

@@ -232,8 +232,7 @@ static void on_first_page(struct task *task, int result, const struct reply *rep
 	listing->started_us = task->started_us;
 
 	/* If it is still asked for after ESTALE, it is somebody's working directory, and empty. */
-	if (result == -ESTALE && task->node->told_stale_pid == task->pid + 1) {
-		task->node->told_stale_pid = 0;
+	if (result == -ESTALE && task_knows_node_is_gone(task)) {
 		listing->is_complete = true;
 	} else if (result || add_page(task, listing, reply)) {
 		free_listing(listing);

@@ -1,7 +1,6 @@
 /* Opens, creates and releases files. The kernel truncates by a request of its own. */
 #include <errno.h>
 #include <fcntl.h>
-#include <sys/stat.h>
 
 #include "client/mount/cache.h"
 #include "client/mount/handlers.h"
@@ -14,17 +13,13 @@ static uint8_t rights_of(int flags)
 	return (access == O_WRONLY ? 0 : OPEN_READ) | (access == O_RDONLY ? 0 : OPEN_WRITE);
 }
 
-/*
- * Through the page cache an append is cut at a page's end, and others' could come in between.
- * But only on that path does the kernel clear set-id bits.
- */
+/* Through the page cache an append is cut at a page's end, and others' could come in between. */
 static void describe(struct task *task, struct descriptor *descriptor)
 {
 	int flags = task->info.flags;
 
 	task->info.fh = (uintptr_t)descriptor;
-	task->info.direct_io = (flags & O_APPEND) && (rights_of(flags) & OPEN_WRITE) &&
-			       !(descriptor->node->attributes.mode & (S_ISUID | S_ISGID));
+	task->info.direct_io = (flags & O_APPEND) && (rights_of(flags) & OPEN_WRITE);
 }
 
 /* The kernel then looks the name up again, and checks the rights on what it finds. */

@@ -35,6 +35,22 @@ struct task *task_new(fuse_req_t request, uint64_t id)
 	return task;
 }
 
+void task_load_groups(struct task *task)
+{
+	int count = fuse_req_getgroups(task->request, MAX_GROUPS, task->user.groups);
+
+	if (task->user.checked)
+		task->user.group_count = count < 0 ? 0 : min_u64(count, MAX_GROUPS);
+}
+
+bool task_may_keep_set_gid(struct task *task)
+{
+	if (task->user.uid == 0)
+		return true;
+	task_load_groups(task);
+	return user_is_in_group(&task->user, task->node->attributes.gid);
+}
+
 void task_set_other(struct task *task, uint64_t id)
 {
 	task->other = node_hold(&task->mount->nodes, id);
@@ -110,6 +126,11 @@ void task_send(struct task *task, task_fn *done)
 	operation_start(connection_engine(task->mount->fs), &task->operation);
 }
 
+bool task_knows_node_is_gone(const struct task *task)
+{
+	return task->node->told_stale_pid == task->pid + 1;
+}
+
 /*
  * The kernel may have reached a node that is gone through a cached name. ESTALE makes it walk the
  * path again, once. If the same thread comes back, it has no other way to the node.
@@ -120,10 +141,8 @@ static int report_gone(struct task *task)
 
 	if (!node)
 		return ESTALE;
-	if (node->told_stale_pid == task->pid + 1) {
-		node->told_stale_pid = 0;
+	if (task_knows_node_is_gone(task))
 		return ENOENT;
-	}
 	node->told_stale_pid = task->pid + 1;
 	return ESTALE;
 }

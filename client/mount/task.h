@@ -55,6 +55,13 @@ struct task *task_new(fuse_req_t request, uint64_t id);
 struct task *task_new_own(struct mount *mount, uint64_t id);
 void task_set_other(struct task *task, uint64_t id);
 
+/* The kernel does not send the caller's supplementary groups; these read them from /proc. */
+void task_load_groups(struct task *task);
+bool task_may_keep_set_gid(struct task *task);
+
+/* Whether its thread has been told ESTALE about its node before. */
+bool task_knows_node_is_gone(const struct task *task);
+
 /* Until the task ends, nothing that a server says about its nodes is cached. */
 void task_will_change(struct task *task);
 

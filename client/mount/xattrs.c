@@ -88,10 +88,8 @@ static void on_listxattr(fuse_req_t request, fuse_ino_t id, size_t size)
 /* The kernel leaves it to us to clear the set-gid bit when an outsider to the group sets an ACL. */
 static void leave_checks_to_server(struct task *task)
 {
-	int count = fuse_req_getgroups(task->request, MAX_GROUPS, task->user.groups);
-
+	task_load_groups(task);
 	task->user.checked = false;
-	task->user.group_count = count < 0 ? 0 : min_u64(count, MAX_GROUPS);
 }
 
 static void on_changed(struct task *task, int result, const struct reply *reply)
