@@ -18,14 +18,16 @@
 static const char help[] =
 	"Usage: switchfs status [--json]\n"
 	"\n"
-	"Shows the counters of the switch and of each server. Exits with 1 if a node is down.\n"
+	"Shows the counters of the switch and of each server, and the space on each data node.\n"
+	"Exits with 1 if a node is down.\n"
 	"\n" CLUSTER_HELP;
 
-/* The switch, or a host with all its workers. */
+/* The switch, a host with all its workers, or a data node. */
 struct node {
 	const struct config *config;
 	const struct client_key *key;
 	uint16_t number; /* of its first worker */
+	bool holds_data;
 	char name[16];
 	pthread_t thread;
 	bool has_thread;
@@ -52,10 +54,28 @@ static void merge(struct status *sum, const struct status *part)
 	}
 }
 
+static int ask_one(struct switchfs *fs, const struct node *node, uint32_t worker,
+		   struct status *status)
+{
+	struct switchfs_statfs space = {0};
+
+	if (!node->holds_data)
+		return control_status(fs, node->number + worker, ANSWER_TIMEOUT_US, status);
+
+	int result = control_space(fs, node->number, ANSWER_TIMEOUT_US, &space);
+
+	status->counters[status->count++] =
+		(struct counter){.name = "total_bytes", .value = space.total_bytes};
+	status->counters[status->count++] =
+		(struct counter){.name = "available_bytes", .value = space.available_bytes};
+	return result;
+}
+
 static void *ask(void *argument)
 {
 	struct node *node = argument;
-	uint32_t workers = node->number == NODE_SWITCH ? 1 : node->config->mds.workers;
+	uint32_t workers =
+		node->number == NODE_SWITCH || node->holds_data ? 1 : node->config->mds.workers;
 	struct switchfs *fs;
 
 	node->result = control_connect(&fs, node->config, node->key, &node->error);
@@ -64,7 +84,7 @@ static void *ask(void *argument)
 	for (uint32_t i = 0; i < workers && !node->result; i++) {
 		struct status status = {0};
 
-		node->result = control_status(fs, node->number + i, ANSWER_TIMEOUT_US, &status);
+		node->result = ask_one(fs, node, i, &status);
 		if (node->result)
 			error_format(&node->error, "%s", path_failure(fs, node->result));
 		else
@@ -89,16 +109,25 @@ static void ask_all(struct node *nodes, size_t count)
 	}
 }
 
+static struct address address_of(const struct node *node)
+{
+	if (!node->holds_data)
+		return node_address(node->config, node->number);
+
+	const struct data_config *data = &node->config->data_nodes[node->number];
+
+	return (struct address){data->ip, data->port};
+}
+
 static json_t *json_of(const struct node *nodes, size_t count)
 {
 	json_t *array = json_array();
 
 	for (const struct node *node = nodes; node < nodes + count; node++) {
 		char address[ADDRESS_TEXT_BYTES];
-		json_t *object = json_pack(
-			"{ss ss sb}", "name", node->name, "address",
-			udp_address_text(address, node_address(node->config, node->number)), "up",
-			!node->result);
+		json_t *object =
+			json_pack("{ss ss sb}", "name", node->name, "address",
+				  udp_address_text(address, address_of(node)), "up", !node->result);
 
 		if (node->result)
 			json_set_text(object, "error", node->error.text);
@@ -138,19 +167,28 @@ static void print_table(const struct node *nodes, size_t count)
 	putchar('\n');
 }
 
-static int report(const struct node *nodes, size_t switches, size_t count, bool json)
+static void print_tables(const struct node *nodes, size_t first, size_t end)
+{
+	for (size_t i = first; i < end; i += TABLE_COLUMNS) {
+		if (i)
+			putchar('\n');
+		print_table(nodes + i, min_u64(end - i, TABLE_COLUMNS));
+	}
+}
+
+/* The servers start at the index `servers`, and the data nodes at `data`. */
+static int report(const struct node *nodes, size_t servers, size_t data, size_t count, bool json)
 {
 	int status = EXIT_DONE;
 
-	if (json)
-		json_print(json_pack("{so so}", "switches", json_of(nodes, switches), "servers",
-				     json_of(nodes + switches, count - switches)));
-	if (!json && switches)
-		print_table(nodes, switches);
-	for (size_t i = switches; !json && i < count; i += TABLE_COLUMNS) {
-		if (i)
-			putchar('\n');
-		print_table(nodes + i, min_u64(count - i, TABLE_COLUMNS));
+	if (json) {
+		json_print(json_pack("{so so so}", "switches", json_of(nodes, servers), "servers",
+				     json_of(nodes + servers, data - servers), "data_nodes",
+				     json_of(nodes + data, count - data)));
+	} else {
+		print_tables(nodes, 0, servers);
+		print_tables(nodes, servers, data);
+		print_tables(nodes, data, count);
 	}
 	fflush(stdout);
 	for (size_t i = 0; i < count; i++)
@@ -165,7 +203,7 @@ int cmd_status(int argc, char **argv)
 	bool json = false;
 	const struct cli_option options[] = {
 		CLUSTER_OPTIONS(cluster), {"json", .flag = &json}, {0}};
-	size_t count = 0, switches;
+	size_t count = 0, switches, data;
 	struct client_key key;
 	struct config config;
 	struct error error;
@@ -179,7 +217,7 @@ int cmd_status(int argc, char **argv)
 	if (key_load(&key, &config, &error))
 		return cli_fail("%s", error.text);
 
-	nodes = must_alloc((1 + MAX_HOSTS) * sizeof(*nodes));
+	nodes = must_alloc((1 + 2 * MAX_HOSTS) * sizeof(*nodes));
 	if (config.sw.ip)
 		nodes[count++] = (struct node){&config, &key, NODE_SWITCH, .name = "switch0"};
 	switches = count;
@@ -189,8 +227,15 @@ int cmd_status(int argc, char **argv)
 		nodes[count] = (struct node){&config, &key, .number = host * MAX_HOST_WORKERS};
 		snprintf(nodes[count++].name, sizeof(nodes->name), "mds%d", host);
 	}
+	data = count;
+	for (int host = 0; host < MAX_HOSTS; host++) {
+		if (!config.data_nodes[host].present)
+			continue;
+		nodes[count] = (struct node){&config, &key, .number = host, .holds_data = true};
+		snprintf(nodes[count++].name, sizeof(nodes->name), "data%d", host);
+	}
 	ask_all(nodes, count);
-	status = report(nodes, switches, count, json);
+	status = report(nodes, switches, data, count, json);
 	free(nodes);
 	return status;
 }

@@ -1,5 +1,6 @@
 /* The calls on a path, in their blocking and their asynchronous form. */
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <sys/stat.h>
 
@@ -224,7 +225,28 @@ int switchfs_utimens(struct switchfs *fs, const char *path, int64_t atime_ns, in
 		   .mtime_ns = mtime_ns);
 }
 
+static int sync_data(struct switchfs *fs, const char *path)
+{
+	struct switchfs_file *file;
+	int result = switchfs_open(fs, path, O_RDONLY, 0, &file);
+
+	if (result == -EACCES)
+		result = switchfs_open(fs, path, O_WRONLY, 0, &file);
+	if (result)
+		return result;
+	result = switchfs_fsync(file);
+
+	int closed = switchfs_close(file);
+
+	return result ?: closed;
+}
+
 int switchfs_sync(struct switchfs *fs, const char *path)
 {
-	return RUN(fs, .opcode = SWITCHFS_SYNC, .path = path);
+	struct switchfs_stat stat = {0};
+	int result =
+		RUN(fs, .opcode = SWITCHFS_SYNC, .path = path) ?: switchfs_stat(fs, path, &stat);
+
+	return !result && mode_type(stat.mode) == TYPE_FILE && stat.size ? sync_data(fs, path)
+									 : result;
 }

@@ -283,7 +283,7 @@ int chunks_zero(struct chunks *chunks, const struct extent *extent)
 	while (!result && !(result = walk_next(&walk, &index)))
 		result = zero_chunk(chunks, extent, index);
 	chunks_walk_end(&walk);
-	if (extent->offset <= CHUNK_BYTES && extent->offset + extent->size == MAX_FILE_BYTES)
+	if (extent->offset + extent->size == MAX_FILE_BYTES)
 		remove_name(chunks->fd, file_name(extent->id, ".d").text, AT_REMOVEDIR);
 	return result == -ENOENT ? 0 : result;
 }

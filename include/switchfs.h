@@ -122,7 +122,8 @@ int switchfs_removexattr(struct switchfs *fs, const char *path, const char *name
 
 /*
  * Makes the file or directory, and the path to it, survive power loss. For a directory that
- * includes the names added to it and removed from it.
+ * includes the names added to it and removed from it. For a file it includes the data, which takes
+ * the right to open it; SWITCHFS_SYNC leaves the data out.
  */
 int switchfs_sync(struct switchfs *fs, const char *path);
 
