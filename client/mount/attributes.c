@@ -49,15 +49,20 @@ static void fetch_attributes(void *context, const struct file_outcome *outcome)
 static void on_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
 {
 	struct task *task = task_new(request, id);
+	struct node *node = task->node;
 
 	/* Before each read it checks the size. A stat needs the times that our writes will leave.
 	 */
-	if (cache_is_fresh(task->node))
+	if (info && node->is_written) {
+		node->attributes.size = file_attributes(descriptor_of(info)->file)->size;
+		cache_expire(node);
 		finish_with_attributes(task);
-	else if (info || node_is_directory(task->node))
-		fetch_attributes(task, NULL);
-	else
+	} else if (cache_is_fresh(node)) {
+		finish_with_attributes(task);
+	} else {
+		node->is_written = false;
 		files_settle(task->mount->fs, id, fetch_attributes, task);
+	}
 }
 
 static int64_t time_to_set(int which, int given, int now, struct timespec time)
@@ -157,6 +162,7 @@ static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *stat, int
 	struct task *task = task_new(request, id);
 
 	task_will_change(task);
+	task->node->is_written = false;
 	task->settings = (struct settings){
 		.mode = which & FUSE_SET_ATTR_MODE ? stat->st_mode & MODE_PERMISSIONS : VALUE_OMIT,
 		.uid = which & FUSE_SET_ATTR_UID ? stat->st_uid : VALUE_OMIT,

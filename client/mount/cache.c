@@ -47,7 +47,8 @@ void cache_learn(const struct task *task, struct node *node, const struct attrib
 	if (overtaken && cache_is_fresh(node))
 		return;
 	node->attributes = *attributes;
-	node->attributes_until_us = overtaken ? 0 : task->started_us + task->mount->cache_us;
+	node->attributes_until_us =
+		overtaken || node->is_written ? 0 : task->started_us + task->mount->cache_us;
 	if (!overtaken)
 		keep_guess(node);
 	files_merge_attributes(task->mount->fs, &node->attributes);
@@ -75,7 +76,7 @@ void cache_note_changed(const struct task *task, const struct attributes *attrib
 	struct node *node = task->node;
 	bool is_alone = node->changes_in_flight == 1 && node->changed_tick < task->started_tick;
 
-	/* A setting of its own has replaced the ctime by which a guess would be recognised. */
+	/* The ctime, by which keep_guess() would know the removal, has just been replaced. */
 	if (node->guessed_ns && !node->actual_ns && attributes->mtime_ns <= node->guessed_ns &&
 	    attributes->mtime_ns >= node->guessed_ns - GUESS_ERROR_NS &&
 	    task->settings.mtime_ns == TIME_OMIT)
@@ -87,7 +88,6 @@ void cache_note_changed(const struct task *task, const struct attributes *attrib
 	keep_guess(node);
 	files_merge_attributes(task->mount->fs, &node->attributes);
 
-	/* A chmod or chown of a directory gives no promise about its entries. */
 	if (!is_alone)
 		cache_expire(node);
 	else if (!node_is_directory(node))

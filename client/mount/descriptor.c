@@ -62,6 +62,7 @@ void descriptor_close(struct mount *mount, struct descriptor *descriptor)
 	struct task *task = task_new_own(mount, descriptor->node->by_id.id);
 
 	if (descriptor->is_written) {
+		task->node->is_written = false;
 		cache_expire(task->node);
 		task_will_change(task);
 	}

@@ -71,7 +71,7 @@ static void on_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
 	struct task *task = start_change(request, id);
 
 	task->number = size;
-	descriptor->is_written = true;
+	descriptor->is_written = task->node->is_written = true;
 
 	/* For an append the kernel's offset is the end as it last knew it. */
 	if ((info->flags & O_APPEND) && !info->writepage)
@@ -94,6 +94,7 @@ static struct task *start_flush(fuse_req_t request, fuse_ino_t id, struct descri
 	struct task *task =
 		descriptor->is_written ? start_change(request, id) : task_new(request, id);
 
+	task->node->is_written &= !descriptor->is_written;
 	descriptor->is_written = false;
 	task->context = descriptor;
 	return task;

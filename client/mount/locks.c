@@ -79,6 +79,7 @@ static void on_answer(void *context, const struct file_outcome *outcome)
 	if (outcome->result != -EAGAIN || !task->number) {
 		/* What the last holder wrote must be read, not what is cached. */
 		if (!outcome->result && task->lock.type != LOCK_NONE) {
+			task->node->is_written = false;
 			cache_expire(task->node);
 			task->node->changed_tick = ++mount->tick;
 			cache_expire_in_kernel(mount, task->node);

@@ -21,6 +21,7 @@ struct node {
 	uint64_t no_capability_until_us; /* it has no security.capability */
 	uint64_t changed_tick;		 /* when this mount's last change to it ended */
 	uint32_t changes_in_flight;
+	bool is_written; /* its times will change at the next flush */
 
 	/* A directory's time as we guessed it after a removal, and the server's that it stands for.
 	 */

@@ -166,10 +166,10 @@ void task_finish_operation(struct task *task, int result, const struct reply *re
 	task_finish(task, result);
 }
 
-void task_finish_file_call(void *task, const struct file_outcome *outcome)
+void task_finish_file_call(void *context, const struct file_outcome *outcome)
 {
 	/* An open file is gone only if our lease ran out, and then there is no path to try. */
-	task_finish(task, outcome->result == -ESTALE ? -EIO : outcome->result);
+	task_finish(context, outcome->result == -ESTALE ? -EIO : outcome->result);
 }
 
 void task_end_file_call(void *context, const struct file_outcome *outcome)

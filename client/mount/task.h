@@ -75,10 +75,10 @@ void task_end(struct task *task);
 /* Answers with 0 or a negative errno, and ends the task. The others are the same as callbacks. */
 void task_finish(struct task *task, int result);
 void task_finish_operation(struct task *task, int result, const struct reply *reply);
-void task_finish_file_call(void *task, const struct file_outcome *outcome);
+void task_finish_file_call(void *context, const struct file_outcome *outcome);
 
 /* For a call that nobody waits for: ends a task from task_new_own(), and logs a failure. */
-void task_end_file_call(void *task, const struct file_outcome *outcome);
+void task_end_file_call(void *context, const struct file_outcome *outcome);
 
 /* Copies a name. One that is too long gives bytes that an operation refuses. */
 struct bytes task_copy_name(char copy[NAME_MAX_BYTES + 1], const char *name);

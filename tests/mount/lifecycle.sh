@@ -34,6 +34,18 @@ assert_fails 1 "Read-only file system" touch "$A/new"
 umount "$A"
 eventually has_ended "$daemon"
 
+echo "under a bound key every request is its user's, and other users stay out"
+switchfs fs mkdir /open
+switchfs fs chmod 777 /open
+switchfs key issue --out "$TMP/state/bound.key" --user 5:5
+config_with bound key_file bound.key
+on client1 switchfs mount "$A" --config "$TMP/state/bound.conf"
+echo text >"$A/open/file"
+assert_equal "$(stat --format %u:%g "$A/open/file")" 5:5
+assert_fails 1 "Permission denied" touch "$A/refused"
+assert_fails 1 "Permission denied" as 7 cat "$A/open/file"
+umount "$A"
+
 echo "rig down unmounts what is busy, and what has crashed"
 mkdir "$TMP/with space"
 switchfs rig mount "$TMP/with space"

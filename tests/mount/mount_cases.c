@@ -133,6 +133,18 @@ static void directory_times_are_stable(void)
 	check_mtime(a, "stable", stat.st_mtim);
 }
 
+/* A read between a write and the close must not leave the old mtime in a cache. */
+static void file_times_are_stable(void)
+{
+	int fd = openat(a, "reread", O_RDWR | O_CREAT, 0644);
+	struct stat stat;
+	char found[8];
+
+	CHECK(write(fd, "data", 4) == 4 && pread(fd, found, sizeof(found), 0) == 4);
+	CHECK(!close(fd) && !fstatat(a, "reread", &stat, 0));
+	check_mtime(b, "reread", stat.st_mtim);
+}
+
 static void rename_flags(void)
 {
 	put(a, "one", "file");
@@ -312,6 +324,7 @@ int main(int argc, char **argv)
 	list_during_churn();
 	times_stick();
 	directory_times_are_stable();
+	file_times_are_stable();
 	rename_flags();
 	crossing_renames();
 	unlinked_file_works();
