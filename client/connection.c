@@ -120,7 +120,7 @@ int switchfs_connect(struct switchfs **fs, const char *config_path, char *messag
 	struct client_key key;
 	struct error error;
 	int result = config ? config_load(config, config_path, &error)
-			    : error_errno(&error, ENOMEM, "connecting");
+			    : error_set(&error, ENOMEM, "connecting: %s", strerror(ENOMEM));
 
 	if (!result)
 		result = key_load(&key, config, &error);

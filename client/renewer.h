@@ -6,6 +6,6 @@
 struct renewer;
 
 /* It steps the lease on a connection of its own. */
-int renewer_start(struct renewer **renewer, const struct config *config,
+int renewer_start(struct renewer **started, const struct config *config,
 		  const struct client_key *key, struct lease *lease);
 void renewer_stop(struct renewer *renewer);

@@ -11,7 +11,7 @@
 struct chunks;
 
 /* Formats an empty directory. Refuses one that is in use, is another node's or is no store. */
-int chunks_open(struct chunks **chunks, const char *path, unsigned int node, struct error *error);
+int chunks_open(struct chunks **opened, const char *path, unsigned int node, struct error *error);
 void chunks_close(struct chunks *chunks);
 
 /*

@@ -6,7 +6,7 @@
 
 struct collector;
 
-int collector_start(struct collector **collector, const struct config *config,
+int collector_start(struct collector **started, const struct config *config,
 		    const struct secret *secret, const struct chunks *chunks, unsigned int node,
 		    struct error *error);
 void collector_stop(struct collector *collector);

@@ -176,7 +176,7 @@ enum switchfs_lock_command {
 };
 
 /* A byte-range lock, like fcntl(2)'s F_OFD_SETLK, F_OFD_SETLKW and F_OFD_GETLK. */
-int switchfs_lock(struct switchfs_file *file, int command, struct switchfs_lock *lock);
+int switchfs_lock(struct switchfs_file *file, int command, struct switchfs_lock *range);
 
 struct switchfs_statfs {
 	uint64_t total_bytes;

@@ -31,7 +31,7 @@ typedef void file_done_fn(void *context, const struct file_outcome *outcome);
  * 0 or -ENOMEM. After OPEN_TRUNCATE, call file_truncate(0) unless file_attributes() has size 0.
  */
 int file_open(struct switchfs *fs, const struct reply *opened, uint64_t directory,
-	      const struct user *user, struct open_file **file);
+	      const struct user *user, struct open_file **result);
 
 /* Flushes and frees it, whatever the result. Earlier calls on it end first. */
 void file_close(struct open_file *file, file_done_fn *done, void *context);

@@ -1,6 +1,7 @@
 /* Keeps the table of open inodes, their attributes, and the queue of calls on each. */
 #include "client/data/inode.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 
@@ -202,6 +203,7 @@ static bool run_step(struct open_inode *inode, struct call *call)
 {
 	if (!*call->steps) {
 		TAILQ_REMOVE(&inode->calls, call, link);
+		assert(TAILQ_FIRST(&inode->calls) != call);
 		call_end(call);
 		return true;
 	}

@@ -2,6 +2,7 @@
  * Reads are served from windows: parts of a unit, fetched for one read or ahead of a sequential
  * reader. A read leaves the inode's queue as soon as it has asked for its windows.
  */
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 
@@ -44,10 +45,11 @@ static void window_release(struct window *window)
 /* Of those read ahead. */
 static void drop_windows_before(struct open_inode *inode, uint64_t offset)
 {
-	for (struct window *window = TAILQ_FIRST(&inode->windows), *next;
-	     window && window->range.end <= offset; window = next) {
-		next = TAILQ_NEXT(window, link);
+	struct window *window;
+
+	while ((window = TAILQ_FIRST(&inode->windows)) && window->range.end <= offset) {
 		TAILQ_REMOVE(&inode->windows, window, link);
+		assert(TAILQ_FIRST(&inode->windows) != window);
 		window_release(window);
 	}
 }

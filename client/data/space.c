@@ -63,6 +63,11 @@ static void on_answer(struct transfer *transfer, int result)
 void space_ask(struct switchfs *fs, uint64_t nodes, uint64_t timeout_us, file_done_fn *done,
 	       void *context)
 {
+	if (!nodes) {
+		done(context, &(struct file_outcome){.statfs = &(struct switchfs_statfs){0}});
+		return;
+	}
+
 	int count = __builtin_popcountll(nodes);
 	struct survey *survey = malloc(sizeof(*survey) + count * sizeof(struct query));
 
@@ -80,8 +85,6 @@ void space_ask(struct switchfs *fs, uint64_t nodes, uint64_t timeout_us, file_do
 			.done = on_answer};
 		links_submit(survey->files->links, __builtin_ctzll(nodes), &query->transfer);
 	}
-	if (!count)
-		finish(survey);
 }
 
 void files_statfs(struct switchfs *fs, file_done_fn *done, void *context)

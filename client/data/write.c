@@ -3,6 +3,7 @@
  * chunk has one node, which runs what it gets in order: that keeps overlapping writes in order, and
  * lets a read see the writes before it. The size is published only after the nodes have the data.
  */
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 
@@ -90,11 +91,13 @@ static struct piece *piece_new(struct open_inode *inode, uint64_t offset)
 
 static bool piece_reserve(struct piece *piece, size_t size)
 {
-	if (size <= piece->capacity)
+	assert(size > 0);
+	if (piece->transfer.data && size <= piece->capacity)
 		return true;
 
 	size_t room = unit_end(piece->range.start) - piece->range.start;
-	size_t capacity = min_u64(max_u64(size, 8 * piece->capacity), room);
+	size_t grown = min_u64(8 * piece->capacity, room);
+	size_t capacity = grown > size ? grown : size;
 	uint8_t *data = realloc(piece->transfer.data, capacity);
 
 	if (data) {

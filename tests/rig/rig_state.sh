@@ -30,7 +30,7 @@ assert_equal "$(cat "$state"/{secret,client.key} | sha256sum)" "$keys"
 assert_equal "$(on client2 switchfs fs ls /)" kept
 
 # The crash. One pid then belongs to a bystander.
-for host in switch0 mds0 mds1; do
+for host in switch0 mds0 mds1 data0 data1 data2; do
 	pid=$(pid_of "$host")
 	kill -KILL "$pid"
 	eventually has_ended "$pid"

@@ -147,9 +147,11 @@ static void test_survives_kills(void **state)
 		pid_t writer = fork();
 
 		assert_true(writer >= 0);
-		for (int i = 0; writer == 0; i++)
-			if (i == 100000 || fill_at(100, UNIT - 200, 2 + i % 2))
-				_exit(1);
+		if (writer == 0) {
+			for (int i = 0; i < 100000; i++)
+				fill_at(100, UNIT - 200, 2 + i % 2);
+			_exit(1);
+		}
 		usleep(2000 + 137 * round);
 		kill(writer, SIGKILL);
 		waitpid(writer, NULL, 0);
