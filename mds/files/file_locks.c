@@ -81,7 +81,8 @@ static void put_lock(struct worker *worker, uint64_t id, uint64_t holder, struct
 	struct lock merged = lock;
 	size_t count = 0;
 
-	for (const struct held *old = file->locks; old < file->locks + file->count; old++) {
+	for (size_t i = 0; i < file->count; i++) {
+		const struct held *old = &file->locks[i];
 		bool same_type = old->lock.type == lock.type;
 
 		if (!is_own(old, holder, &lock) ||

@@ -8,7 +8,7 @@
 #include "mds/store/block.h"
 
 #define ROW_ALIGN 8
-#define MIN_CHUNK_BYTES (4 * KIB)
+#define MIN_CHUNK_BYTES (2 * (uint64_t)RECORD_MAX_BYTES) /* a row must fit one, with its key */
 #define MIN_SLOTS 64
 /* Two slots of the hash table, and a place in a scan's order. */
 #define INDEX_BYTES_PER_ROW (2 * sizeof(struct slot) + sizeof(row_ref))

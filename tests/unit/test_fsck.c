@@ -164,13 +164,15 @@ static void plant(void)
 	for (int node = TREE_A; node < TREE_NODES; node++) {
 		const struct tree_row *row = &damage_tree[node];
 		struct attributes *parent = &inodes[row->parent].attributes;
-		uint64_t id = 5000 - 99 * node + (row->type == TYPE_FILE ? DIRECTORY_ID_LIMIT : 0);
+		const char *name = strrchr(row->path, '/') + 1;
+		uint64_t id = (50 - node) * SHARDS +
+			      reference_key(parent->id, (struct bytes){name, strlen(name)}).shard +
+			      (row->type == TYPE_FILE ? DIRECTORY_ID_LIMIT : 0);
 
 		inodes[node] = new_inode(id, row->type, parent->id);
 		parent->size++;
 		parent->nlink += row->type == TYPE_DIRECTORY;
-		victim_put_name(&world.victim, parent->id, strrchr(row->path, '/') + 1,
-				(struct target){id, row->type});
+		victim_put_name(&world.victim, parent->id, name, (struct target){id, row->type});
 	}
 	for (int node = 0; node < TREE_NODES; node++)
 		victim_put_inode(&world.victim, inodes[node]);

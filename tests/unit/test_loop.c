@@ -9,7 +9,7 @@
 #include "common/io/echo.h"
 #include "common/io/loop.h"
 #include "common/io/udp.h"
-#include "common/wire/dirty_packet.h"
+#include "common/wire/envelope.h"
 
 #include <cmocka.h>
 
@@ -99,7 +99,7 @@ static void bursts_arrive_in_bounded_batches(void **state)
 
 static void oversized_and_empty_datagrams_show_as_such(void **state)
 {
-	static const size_t sizes[] = {0, DATAGRAM_MAX_BYTES, DATAGRAM_MAX_BYTES + 1, 9000};
+	static const size_t sizes[] = {0, LARGE_DATAGRAM_BYTES, LARGE_DATAGRAM_BYTES + 1, 9000};
 	static const char bytes[9000];
 	struct sockaddr_in to = udp_sockaddr(addresses[0]);
 
@@ -108,7 +108,7 @@ static void oversized_and_empty_datagrams_show_as_such(void **state)
 	for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
 		sendto(sockets[1], bytes, sizes[i], 0, (struct sockaddr *)&to, sizeof(to));
 		turn_until(i + 1, 1);
-		assert_in_range(last_size, min_u64(sizes[i], DATAGRAM_MAX_BYTES + 1), sizes[i]);
+		assert_in_range(last_size, min_u64(sizes[i], LARGE_DATAGRAM_BYTES + 1), sizes[i]);
 	}
 }
 

@@ -73,7 +73,7 @@ static struct bytes seal(struct datagram *datagram, struct request request)
 static struct reply await(uint64_t sequence)
 {
 	for (;;) {
-		uint8_t data[DATAGRAM_MAX_BYTES];
+		uint8_t data[LARGE_DATAGRAM_BYTES];
 		struct received received;
 		struct reply reply = {0};
 
@@ -204,14 +204,14 @@ static void malformed(void)
 {
 	struct datagram datagram;
 	struct bytes create = seal(&datagram, on_new_name(OP_CREATE));
-	uint8_t longer[3 * DATAGRAM_MAX_BYTES] = {0};
+	uint8_t longer[2 * LARGE_DATAGRAM_BYTES] = {0};
 
 	for (size_t size = 0; size < create.size; size++)
 		expect_malformed((struct bytes){create.data, size});
 
 	memcpy(longer, create.data, create.size);
 	expect_malformed((struct bytes){longer, create.size + 1});
-	expect_malformed((struct bytes){longer, DATAGRAM_MAX_BYTES + 1});
+	expect_malformed((struct bytes){longer, LARGE_DATAGRAM_BYTES + 1});
 	expect_malformed((struct bytes){longer, sizeof(longer)});
 	for (int field = 0; field < 5; field++) {
 		longer[field] ^= 0x40;
