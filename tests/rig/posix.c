@@ -46,9 +46,9 @@ static const char *const verb_names[VERBS] = {
 	"stat", "mkdir", "rmdir",  "create", "unlink",	"chmod",  "chown",  "utimens",
 	"open", "list",	 "rename", "link",   "symlink", "mkfifo", "setacl", "setxattr"};
 
-static const char *const others[] = {"/s/a",   "/s/b",	   "/s/a/a", "/s/a/b",
-				     "/s/b/a", "/s/a/a/b", "a",	     "../b"};
-#define ABSOLUTE_OTHERS 6
+static const char *const others[] = {"/s/f",   "/s/g",	 "/s/a",     "/s/b", "/s/a/a",
+				     "/s/a/b", "/s/b/a", "/s/a/a/b", "a",    "../b"};
+#define ABSOLUTE_OTHERS 8
 
 static const char *const attribute_names[] = {"system.posix_acl_access", "system.posix_acl_default",
 					      "trusted.a"};
@@ -408,6 +408,13 @@ static void random_later_call(void)
 		call.first = random() & 0777777;
 		call.first |= random() & 0777777;
 		call.second = random() % (call.verb == SETACL ? 2 : 3);
+	}
+	/* The other names soon lead to directories for good. */
+	if ((call.verb == LINK || call.verb == UNLINK || call.verb == CREATE ||
+	     call.verb == RMDIR || call.verb == RENAME) &&
+	    random() % 2) {
+		call.path = others[random() % 2];
+		call.second = call.verb == LINK ? random() % 2 : call.second;
 	}
 	if (call.path == paths[0] && call.verb != CHMOD && call.verb != SETACL)
 		call.verb = MKDIR;
