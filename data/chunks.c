@@ -103,6 +103,11 @@ void chunks_close(struct chunks *chunks)
 	free(chunks);
 }
 
+uint64_t chunks_boot(const struct chunks *chunks)
+{
+	return chunks->boot;
+}
+
 static int make_parents(const struct chunks *chunks, struct name name)
 {
 	for (char *slash = strchr(name.text, '/'); slash; slash = strchr(slash + 1, '/')) {

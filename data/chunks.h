@@ -13,6 +13,8 @@ struct chunks;
 /* Formats an empty directory. Refuses one that is in use, is another node's or is no store. */
 int chunks_open(struct chunks **opened, const char *path, unsigned int node, struct error *error);
 void chunks_close(struct chunks *chunks);
+/* Changes when what was written and not synced may have been lost. */
+uint64_t chunks_boot(const struct chunks *chunks);
 
 /*
  * For one thread. A read or write has 1 to DATA_MAX_PAYLOAD_BYTES within one chunk, or gives

@@ -104,6 +104,7 @@ static void greet(struct peer *peer, const struct data_header *request, struct b
 /* What is left on the session's old connection must not land after what is resent on this one. */
 static void admit(struct peer *peer, const struct data_header *request)
 {
+	struct data_header answer = *request;
 	struct peer *other;
 
 	LIST_FOREACH(other, &peer->peers->all, link)
@@ -111,7 +112,8 @@ static void admit(struct peer *peer, const struct data_header *request)
 	    other->hello.claims.id == peer->hello.claims.id)
 		end(other);
 	peer->state = SERVES;
-	reply(peer, *request, 0);
+	answer.extent.id = chunks_boot(peer->peers->chunks);
+	reply(peer, answer, 0);
 }
 
 static void on_synced(struct syncer *syncer, int result)

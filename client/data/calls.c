@@ -50,10 +50,17 @@ static enum progress step_sync_data(struct call *call)
 	return call_ask_nodes(call, DATA_SYNC, call->inode->unsynced, call->inode->unsynced);
 }
 
+/* A node that has rebooted syncs happily whatever it has left. */
 static enum progress step_note_synced(struct call *call)
 {
-	if (!call->outcome.result)
-		call->inode->unsynced = (struct range){0, 0};
+	struct open_inode *inode = call->inode;
+
+	if (call->outcome.result)
+		return STEP_DONE;
+	if (inode->is_at_risk && inode->reboots_before != links_reboots(inode->files->links))
+		call_fail(call, -EIO);
+	inode->is_at_risk = false;
+	inode->unsynced = (struct range){0, 0};
 	return STEP_DONE;
 }
 

@@ -50,6 +50,9 @@ struct open_inode {
 	size_t storing;	       /* pieces on their way */
 	struct range unsynced; /* at first everything: an earlier open may have written it */
 
+	bool is_at_risk;	 /* a node has acknowledged a write that it has not synced */
+	uint64_t reboots_before; /* links_reboots() at the first of those */
+
 	/* Reading */
 	TAILQ_HEAD(windows, window) windows; /* read ahead, without gaps */
 	uint64_t next_read, streak_bytes;

@@ -36,6 +36,7 @@ struct link {
 	uint64_t due_us; /* of the next attempt, or of the end of this one */
 	uint64_t retry_us;
 	int last_failure;
+	uint64_t boot; /* the node's, or 0 before it has been met */
 };
 
 struct links {
@@ -48,6 +49,7 @@ struct links {
 	struct transfers failed;
 	size_t pending;
 	bool has_news;
+	uint64_t reboots;
 	/* Time passes only while the loop runs: an application may pause between its calls. */
 	uint64_t now_us, clock_us;
 	uint64_t expiry_us; /* no transfer's deadline is earlier */
@@ -167,6 +169,8 @@ static void continue_handshake(struct link *link)
 		send_handshake(link, LINK_PROVES, DATA_PROVE);
 		return;
 	}
+	link->links->reboots += link->boot && link->boot != link->stream.reply.extent.id;
+	link->boot = link->stream.reply.extent.id;
 	link->state = LINK_UP;
 	link->retry_us = 0;
 	link->last_failure = 0;
@@ -233,6 +237,11 @@ void links_submit(struct links *links, uint8_t node, struct transfer *transfer)
 	} else {
 		TAILQ_INSERT_TAIL(&link->waiting, transfer, link);
 	}
+}
+
+uint64_t links_reboots(const struct links *links)
+{
+	return links->reboots;
 }
 
 bool links_are_busy(const struct links *links)

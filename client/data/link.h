@@ -36,6 +36,8 @@ void links_free(struct links *links);
 
 /* A node runs its transfers in the order of these calls. done() is never called from here. */
 void links_submit(struct links *links, uint8_t node, struct transfer *transfer);
+/* How often a node has come back from a reboot, which may have lost what it had not synced. */
+uint64_t links_reboots(const struct links *links);
 bool links_are_busy(const struct links *links);
 /* Whether a transfer has been submitted since the last links_send(). */
 bool links_have_news(const struct links *links);

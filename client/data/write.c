@@ -50,6 +50,10 @@ static void on_stored(struct transfer *transfer, int result)
 	struct open_inode *inode = piece->inode;
 	struct files *files = inode->files;
 
+	if (!result && !inode->is_at_risk) {
+		inode->is_at_risk = true;
+		inode->reboots_before = links_reboots(files->links);
+	}
 	if (result)
 		note_failure(inode, result);
 	else if (!piece->is_reserved)

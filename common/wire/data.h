@@ -17,7 +17,7 @@
 /* Every request may be repeated. All but SYNC are run and answered in order. */
 enum data_opcode {
 	DATA_HELLO = 1, /* untagged: struct data_hello; the reply is a nonce */
-	DATA_PROVE = 2, /* the first tagged message; a refusal is not tagged */
+	DATA_PROVE = 2, /* the first tagged message; the reply's id names the node's boot */
 	DATA_READ = 3,	/* within one chunk; the reply leaves out zeros at the end */
 	DATA_WRITE = 4, /* within one chunk */
 	DATA_ZERO = 5,	/* frees a range; one that ends at MAX_FILE_BYTES cuts the file */

@@ -111,3 +111,17 @@ mkdir "$TMP/small"
 mount -t tmpfs -o size=48K tmpfs "$TMP/small" || skip "may not mount a tmpfs here"
 rig_up --servers 1 --data-nodes 1 --set cluster.auth=off --set data0.store="$TMP/small"
 assert_equal "$(on client0 file_data unstorable)" "No space left on device; "
+
+# A node that sees another boot id may have lost what it acknowledged, and fsync must say so.
+switchfs fs rm /unstorable
+rm -rf "$TMP/small"/??
+switchfs rig exec client0 -- file_data rebooted "$TMP/go" >"$TMP/said" &
+writer=$!
+eventually grep -q written "$TMP/said"
+switchfs rig kill data0
+echo another >"$TMP/boot_id"
+# shellcheck disable=SC2016 # for the inner shell
+unshare --mount sh -c 'mount --bind "$0" /proc/sys/kernel/random/boot_id && switchfs rig start data0' \
+	"$TMP/boot_id"
+touch "$TMP/go"
+wait $writer

@@ -236,6 +236,22 @@ static void play_unstorable(char **words)
 	EXPECT(switchfs_close(file), result);
 }
 
+/* rebooted GO-FILE: has a write acknowledged, says so, and syncs once that local file exists. */
+static void play_rebooted(char **words)
+{
+	struct switchfs_file *file = open_on(fs, "/rebooted", O_RDWR | O_CREAT);
+
+	EXPECT(switchfs_pwrite(file, "x", 1, 0), 1);
+	EXPECT(switchfs_pread(file, ours, 1, 0), 1);
+	puts("written");
+	fflush(stdout);
+	while (access(words[0], F_OK))
+		usleep(10000);
+	EXPECT(switchfs_fsync(file), -EIO);
+	EXPECT(switchfs_pwrite(file, "x", 1, 0), 1);
+	EXPECT(switchfs_fsync(file) | switchfs_close(file), 0);
+}
+
 /* nodeless: on a cluster with no data node. */
 static void play_nodeless(char **words)
 {
@@ -368,6 +384,7 @@ static const struct {
 	{"hold", 0, play_hold},
 	{"take", 1, play_take},
 	{"space", 0, play_space},
+	{"rebooted", 1, play_rebooted},
 };
 
 int main(int argc, char **argv)
