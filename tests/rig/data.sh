@@ -73,7 +73,7 @@ eventually no_chunks
 # An idle client keeps its lock and its unlinked file for several leases; a killed one loses both.
 switchfs rig exec client0 -- file_data hold >"$TMP/held" &
 holder=$!
-eventually grep -q holding "$TMP/held"
+eventually grep -qs holding "$TMP/held"
 sleep 2.5
 assert_fails 1 "temporarily unavailable" on client1 file_data take try
 has_chunks
@@ -117,7 +117,7 @@ switchfs fs rm /unstorable
 rm -rf "$TMP/small"/??
 switchfs rig exec client0 -- file_data rebooted "$TMP/go" >"$TMP/said" &
 writer=$!
-eventually grep -q written "$TMP/said"
+eventually grep -qs written "$TMP/said"
 switchfs rig kill data0
 echo another >"$TMP/boot_id"
 # shellcheck disable=SC2016 # for the inner shell
