@@ -228,7 +228,9 @@ bool apply_on_hello(struct worker *worker, uint16_t peer, const struct hello *he
 	if (store_admit(worker->store, STORE_FINISH_WORK))
 		return false;
 
-	if (applied > inbox->applied || applied < min_u64(inbox->applied, inbox->peer_durable))
+	const struct tentative *oldest = TAILQ_FIRST(&inbox->tentatives);
+
+	if (applied > inbox->applied || !oldest || applied < oldest->previous)
 		log_error("this store or that of %s has lost changes that it had synced; "
 			  "run `switchfs fsck --repair`",
 			  node_name(name, worker->config, peer));

@@ -28,6 +28,7 @@ struct replies {
 	TAILQ_HEAD(, session) by_use;
 	size_t slot_count;
 	uint64_t forgotten_us;
+	uint64_t started_us;
 	uint64_t clock_us;
 };
 
@@ -35,7 +36,8 @@ uint64_t replies_clock_us(struct worker *worker)
 {
 	struct replies *replies = worker->replies;
 
-	replies->clock_us = max_u64(replies->clock_us, replies->forgotten_us + 1);
+	replies->clock_us =
+		max_u64(replies->clock_us, max_u64(replies->forgotten_us, replies->started_us) + 1);
 	replies->clock_us = max_u64(replies->clock_us, worker->now_ns / NS_PER_US);
 	return replies->clock_us;
 }
@@ -65,8 +67,14 @@ enum recollection replies_recall(struct worker *worker, const struct call *call,
 	uint64_t floor_us = session ? session->floor_us : worker->replies->forgotten_us;
 	uint64_t clock_us = replies_clock_us(worker);
 
-	if ((request->since_us > floor_us && request->since_us <= clock_us) ||
-	    !RULE(REFUSE_FORGOTTEN))
+	/*
+	 * A power loss may have taken the reply to a request from before this start. A client that
+	 * still wants it sends it anew; a stray copy of one that was answered must not run.
+	 */
+	bool is_recent = request->since_us > floor_us || !RULE(REFUSE_FORGOTTEN);
+	bool is_of_this_start = request->since_us > worker->replies->started_us;
+
+	if (is_recent && is_of_this_start && request->since_us <= clock_us)
 		return RECALL_NEW;
 
 	reply->parts = REPLY_NUMBERS;
@@ -203,6 +211,11 @@ static void dump(struct worker *worker)
 				note_slot(worker, session, &session->slots[i]);
 }
 
+static void start(struct worker *worker)
+{
+	worker->replies->started_us = replies_clock_us(worker);
+}
+
 static void open_replies(struct worker *worker)
 {
 	worker->replies = must_alloc(sizeof(*worker->replies));
@@ -222,4 +235,5 @@ const struct module replies_module = {
 	.note_mask = NOTE_BIT(NOTE_REPLY) | NOTE_BIT(NOTE_FORGOTTEN),
 	.restore = restore,
 	.dump = dump,
+	.start = start,
 };
