@@ -33,7 +33,7 @@ objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 SOURCES := $(call sources,common client mds data fsck loader netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
-.PHONY: all help deps demo play headline clean
+.PHONY: all help deps demo play headline peers clean
 
 all: $(BUILD)/switchfs $(BUILD)/libswitchfs.so ## build the command and the library
 
@@ -56,6 +56,10 @@ play: deps ## leave a cluster running and mounted (as root); DIR=/mnt/switchfs s
 headline: deps ## measure the figures of docs/performance.md (as root; two minutes)
 	@$(MAKE) all
 	@PATH="$(abspath $(BUILD)):$$PATH" scripts/headline
+
+peers: deps ## compare the mount with MooseFS's, if that is installed (as root)
+	@$(MAKE) all
+	@PATH="$(abspath $(BUILD)):$$PATH" scripts/peers
 
 clean: ## delete what was built
 	rm -rf $(addprefix $(BUILD)/,gen obj asan sim fuzz tests lint switchfs libswitchfs.so $(SONAME))

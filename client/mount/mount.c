@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -18,6 +19,7 @@
 #define MAX_TASKS 1024 /* beyond those that wait for a lock; more stay in the kernel's queue */
 #define MAX_BACKGROUND_REQUESTS 64
 #define MAX_CACHE_S 86400
+#define MAX_SPIN_US 100000
 #define CLOSING_PATIENCE_US (5 * US_PER_S)
 
 /* libfuse reports through one function for the whole process. */
@@ -50,27 +52,48 @@ static void on_init(void *mount, struct fuse_conn_info *kernel)
 	kernel->max_background = MAX_BACKGROUND_REQUESTS;
 }
 
-static int parse_cache(struct mount *mount, const char *text, struct error *error)
+/* The values of the options that are ours and not libfuse's; NULL if they are not given. */
+struct own_options {
+	char *cache, *spin;
+};
+
+static int parse_duration(const char *option, const char *text, const char *unit, int max,
+			  double *value, struct error *error)
 {
 	char *end;
-	double seconds = strtod(text, &end);
 
-	if (end == text || *end || !(seconds >= 0 && seconds <= MAX_CACHE_S))
-		return error_set(error, EINVAL, "-o cache=%s: expected seconds, from 0 to %d", text,
-				 MAX_CACHE_S);
-	mount->cache_us = seconds * US_PER_S;
+	*value = strtod(text, &end);
+	if (end == text || *end || !(*value >= 0 && *value <= max))
+		return error_set(error, EINVAL, "-o %s=%s: expected %s, from 0 to %d", option, text,
+				 unit, max);
+	return 0;
+}
+
+static int take_options(struct mount *mount, const struct own_options *own, struct error *error)
+{
+	double cache_s, spin_us;
+
+	if (parse_duration("cache", own->cache ?: "1", "seconds", MAX_CACHE_S, &cache_s, error) ||
+	    parse_duration("spin", own->spin ?: "300", "microseconds", MAX_SPIN_US, &spin_us,
+			   error))
+		return -EINVAL;
+	mount->cache_us = cache_s * US_PER_S;
+	mount->spin_us = spin_us;
 	return 0;
 }
 
 static int new_session(struct mount *mount, const char *options, struct error *error)
 {
-	static const struct fuse_opt ours[] = {{"cache=%s", 0, 0}, FUSE_OPT_END};
+	static const struct fuse_opt ours[] = {{"cache=%s", offsetof(struct own_options, cache), 0},
+					       {"spin=%s", offsetof(struct own_options, spin), 0},
+					       FUSE_OPT_END};
 	struct fuse_lowlevel_ops handlers = {.init = on_init};
 	/* Under a bound key everybody would act as its user. */
 	char *defaults = geteuid() == 0 && mount->user.checked
 				 ? "-odefault_permissions,subtype=switchfs,allow_other"
 				 : "-odefault_permissions,subtype=switchfs";
-	char *words[] = {"switchfs", defaults, "-o", (char *)options}, *cache = NULL;
+	char *words[] = {"switchfs", defaults, "-o", (char *)options};
+	struct own_options own = {0};
 	struct fuse_args arguments = FUSE_ARGS_INIT(options && *options ? 4 : 2, words);
 
 	add_name_handlers(&handlers);
@@ -81,15 +104,16 @@ static int new_session(struct mount *mount, const char *options, struct error *e
 	add_io_handlers(&handlers);
 	add_lock_handlers(&handlers);
 
-	bool is_parsed = fuse_opt_parse(&arguments, &cache, ours, NULL) == 0;
-	int result = parse_cache(mount, cache ?: "1", error);
+	bool is_parsed = fuse_opt_parse(&arguments, &own, ours, NULL) == 0;
+	int result = take_options(mount, &own, error);
 
 	if (is_parsed && !result)
 		mount->session = fuse_session_new(&arguments, &handlers, sizeof(handlers), mount);
 	if (!result && !mount->session)
 		result = error_set(error, EINVAL, "-o %s: %s", options ?: "", libfuse_said);
 	fuse_opt_free_args(&arguments);
-	free(cache);
+	free(own.cache);
+	free(own.spin);
 	return result;
 }
 
@@ -173,6 +197,20 @@ enum {
 	SOURCES
 };
 
+/*
+ * One call of a program is a chain of hand-offs between it, the mount and the servers, and waking
+ * an idle core can take longer than any of them works. So look for a while before going to sleep.
+ */
+static bool spin(struct pollfd *sources, size_t count, uint64_t until_us)
+{
+	while (clock_monotonic_us() < until_us) {
+		if (poll(sources, count, 0) > 0)
+			return true;
+		sched_yield();
+	}
+	return false;
+}
+
 /* Sends what is due, waits for a source or the deadline, and takes in the servers' replies. */
 static void await(struct mount *mount, struct pollfd *sources, size_t count, uint64_t deadline_us)
 {
@@ -187,8 +225,9 @@ static void await(struct mount *mount, struct pollfd *sources, size_t count, uin
 				   : 0;
 
 	sources[CONNECTION] = (struct pollfd){connection_fd(mount->fs), POLLIN, 0};
-	ppoll(sources, count,
-	      &(struct timespec){wait_us / US_PER_S, wait_us % US_PER_S * NS_PER_US}, NULL);
+	if (!spin(sources, count, now_us + min_u64(wait_us, mount->spin_us)))
+		ppoll(sources, count,
+		      &(struct timespec){wait_us / US_PER_S, wait_us % US_PER_S * NS_PER_US}, NULL);
 	if (sources[CONNECTION].revents)
 		connection_handle(mount->fs);
 }

@@ -13,6 +13,7 @@ struct mount {
 	struct switchfs *fs;
 	struct fuse_session *session;
 	struct user user; /* if it is not `checked`, the key is bound to it */
+	uint64_t spin_us;
 	uint64_t cache_us;
 	struct nodes nodes;
 	struct timers timers;

@@ -470,8 +470,9 @@ int main(int argc, char **argv)
 		random_later_call();
 	for (int verb = 0; verb < VERBS; verb++)
 		if (outcomes[verb][false] < 50 || outcomes[verb][true] < 50)
-			errx(1, "%s hardly ever failed, or hardly ever succeeded",
-			     verb_names[verb]);
+			errx(1, "%s failed %d times and succeeded %d times: too few to tell",
+			     verb_names[verb], (int)outcomes[verb][false],
+			     (int)outcomes[verb][true]);
 	switchfs_disconnect(fs);
 	return 0;
 }
