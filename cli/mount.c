@@ -15,6 +15,7 @@ static const char help[] =
 	"Mounts the file system on DIR, and goes on in the background. `umount DIR` ends it.\n"
 	"\n"
 	"  -o cache=SECONDS How long others' changes may go unseen (default 1; 0 for no cache)\n"
+	"  -o spin=US       How long to poll before sleeping (default 300 microseconds)\n"
 	"  -o OPTION        One of FUSE's, such as ro, suid, dev or noexec\n"
 	"  -f, --foreground Stay, and log to standard error\n"
 	"  --log FILE       Append the log to this file\n" CLUSTER_HELP;

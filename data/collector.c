@@ -38,6 +38,8 @@ struct collector {
 	uint64_t sweep_due_us[CHUNKS_BUCKETS];
 	/* Of the bucket being swept, by shard: a bucket holds the ids of so few. */
 	struct ids suspects[SHARDS / CHUNKS_BUCKETS];
+	uint64_t known_stores[MAX_WORKERS];
+	bool has_warned;
 	bool is_silent[MAX_WORKERS]; /* since the last poll */
 };
 
@@ -46,12 +48,43 @@ static bool stops_within(const struct collector *collector, int wait_ms)
 	return poll(&(struct pollfd){.fd = collector->stop_fd, .events = POLLIN}, 1, wait_ms) > 0;
 }
 
+/*
+ * To a worker whose store was made anew every file is dead, and one wrong path in its config must
+ * not cost the data. So the store met first is recorded, as the target of a symlink.
+ */
+static bool knows_store(struct collector *collector, uint16_t worker, uint64_t store_id)
+{
+	char path[CONFIG_PATH_BYTES + 32], id[24], recorded[sizeof(id)] = "";
+
+	if (collector->known_stores[worker] == store_id)
+		return true;
+	snprintf(path, sizeof(path), "%s/worker-%u",
+		 control_config(collector->fs)->data_nodes[collector->node].store, worker);
+	snprintf(id, sizeof(id), "%" PRIu64, store_id);
+	if (symlink(id, path) && errno != EEXIST)
+		return false;
+	if (readlink(path, recorded, sizeof(recorded) - 1) > 0 && strcmp(recorded, id) == 0) {
+		collector->known_stores[worker] = store_id;
+		return true;
+	}
+	if (!collector->has_warned)
+		log_error(
+			"mds%u has another store than the one that this node's data belongs to, so "
+			"nothing "
+			"is freed for it; bring that store back, or remove %s to give up its files",
+			worker / MAX_HOST_WORKERS, path);
+	collector->has_warned = true;
+	return false;
+}
+
 /* Sends the ids, and replaces them with the garbage that the worker has for this node. */
 static int exchange(struct collector *collector, uint16_t worker, uint8_t flags, struct ids *ids)
 {
 	uint8_t data[REPLY_DATA_BYTES];
 	struct job job;
 
+	if (flags & GARBAGE_SUSPECTS && !collector->known_stores[worker])
+		return -EAGAIN;
 	if (collector->is_silent[worker] || stops_within(collector, 0))
 		return -ECANCELED;
 
@@ -63,7 +96,9 @@ static int exchange(struct collector *collector, uint16_t worker, uint8_t flags,
 	job.operation.request.number = collector->node;
 	job.operation.request.value =
 		(struct bytes){ids->little_endian, ids->count * sizeof(uint64_t)};
-	collector->is_silent[worker] = job_run(&job) != 0;
+	if (!job_run(&job) && !knows_store(collector, worker, job.reply.number))
+		job.result = -ESTALE;
+	collector->is_silent[worker] = job.result != 0;
 
 	ids->count =
 		job.result ? 0 : min_u64(job.reply.data.size / sizeof(uint64_t), GARBAGE_MAX_IDS);

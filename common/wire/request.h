@@ -142,7 +142,8 @@ enum publish_flag {
 
 /*
  * GARBAGE is for the data node `number`. Its value and its reply's data are 64-bit inode ids: those
- * whose chunks the node has freed, and those that it is to free next.
+ * whose chunks the node has freed, and those that it is to free next. The reply's number tells the
+ * worker's store from any other.
  */
 enum garbage_flag {
 	GARBAGE_SUSPECTS =

@@ -9,14 +9,14 @@ static void dump(struct worker *worker)
 {
 	note_write(worker, NOTE_IDENTITY,
 		   &(struct note){.numbers = {RECORD_FORMAT_VERSION, worker->number,
-					      worker->placement.digest}});
+					      worker->placement.digest, worker->formatted_ns}});
 }
 
 /* This note comes first, so that it explains any failure to read the others. */
 static bool restore(struct worker *worker, enum note_type type, const struct note *note)
 {
 	(void)type;
-	worker->formatted = true;
+	worker->formatted_ns = note->numbers[3];
 	if (note->numbers[0] != RECORD_FORMAT_VERSION)
 		worker->failure = error_set(&worker->error, EPROTO,
 					    "the store has record format %" PRIu64
@@ -46,8 +46,9 @@ static void start(struct worker *worker)
 					    .mtime_ns = worker->now_ns,
 					    .ctime_ns = worker->now_ns}};
 
-	if (worker->formatted)
+	if (worker->formatted_ns)
 		return;
+	worker->formatted_ns = max_u64(worker->now_ns, 1);
 	dump(worker);
 	if (owner_of(worker, ROOT_ID) == worker->number)
 		inode_add(worker, &root);

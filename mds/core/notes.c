@@ -4,7 +4,7 @@
 #include <assert.h>
 
 static const uint8_t numbers_in[NOTE_TYPES] = {
-	[NOTE_IDENTITY] = 3,	/* format version, worker, placement digest */
+	[NOTE_IDENTITY] = 4,	/* format version, worker, placement digest, when made */
 	[NOTE_RESERVATION] = 3, /* the limit of each serial */
 	[NOTE_INODE_COUNT] = 1, /* the count */
 	[NOTE_CHANGE] = 1,	/* peer; the change */

@@ -28,7 +28,7 @@ struct worker {
 	int64_t now_ns;	 /* real */
 	struct timers timers;
 	struct store *store;
-	bool formatted; /* before this start */
+	uint64_t formatted_ns; /* tells this store from any that was made in its place */
 	uint64_t counters[COUNTER_COUNT];
 
 	/* Once set, nothing more is sent. */

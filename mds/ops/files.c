@@ -130,6 +130,8 @@ int op_garbage(struct worker *worker, struct call *call, struct reply *reply)
 			garbage_add(worker, request->number, id);
 	}
 
+	reply->parts = REPLY_NUMBERS;
+	reply->number = worker->formatted_ns;
 	ids = reply_data_encoder(reply, REPLY_DATA_BYTES);
 	result = garbage_list(worker, request->number, &ids);
 	reply->data = codec_done(&ids);

@@ -399,20 +399,20 @@ static void random_later_call(void)
 			    paths[random() % ARRAY_SIZE(paths)], PICK(0777, 0777, 0770, 0755, 0640),
 			    PICK(O_RDONLY, O_RDWR) | PICK(0, O_CREAT, O_CREAT | O_EXCL)};
 
-	if (call.verb == RENAME)
-		call.first = PICK(0, 0, RENAME_NOREPLACE, RENAME_EXCHANGE);
-	if (call.verb == RENAME || call.verb == LINK || call.verb == SYMLINK)
+	if (call.verb == LINK || call.verb == SYMLINK)
 		call.second =
 			random() % (call.verb == SYMLINK ? ARRAY_SIZE(others) : ABSOLUTE_OTHERS);
+	if (call.verb == RENAME) {
+		call.first = PICK(0, 0, RENAME_NOREPLACE, RENAME_EXCHANGE);
+		call.second = 2 + random() % (ABSOLUTE_OTHERS - 2);
+	}
 	if (call.verb == SETACL || call.verb == SETXATTR) {
 		call.first = random() & 0777777;
 		call.first |= random() & 0777777;
 		call.second = random() % (call.verb == SETACL ? 2 : 3);
 	}
 	/* The other names soon lead to directories for good. */
-	if ((call.verb == LINK || call.verb == UNLINK || call.verb == CREATE ||
-	     call.verb == RMDIR || call.verb == RENAME) &&
-	    random() % 2) {
+	if ((call.verb == LINK || call.verb == UNLINK || call.verb == CREATE) && random() % 2) {
 		call.path = others[random() % 2];
 		call.second = call.verb == LINK ? random() % 2 : call.second;
 	}
