@@ -412,7 +412,9 @@ static void random_later_call(void)
 		call.second = random() % (call.verb == SETACL ? 2 : 3);
 	}
 	/* The other names soon lead to directories for good. */
-	if ((call.verb == LINK || call.verb == UNLINK || call.verb == CREATE) && random() % 2) {
+	if ((call.verb == LINK || call.verb == UNLINK || call.verb == CREATE ||
+	     call.verb == SYMLINK || call.verb == MKFIFO) &&
+	    random() % 2) {
 		call.path = others[random() % 2];
 		call.second = call.verb == LINK ? random() % 2 : call.second;
 	}
