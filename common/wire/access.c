@@ -96,13 +96,13 @@ static bool is_well_formed(const struct acl *acl)
 int acl_parse(struct acl *acl, struct bytes value)
 {
 	struct codec codec = decoder(value);
-	uint16_t version, zero;
+	uint16_t version = 0, zero = 0;
 
 	codec_u16(&codec, &version);
 	codec_u16(&codec, &zero);
 	codec_require(&codec, version == XATTR_VERSION && zero == 0);
 	for (acl->count = 0; codec_left(&codec) > 0; acl->count++) {
-		uint16_t tag, rights;
+		uint16_t tag = 0, rights = 0;
 
 		if (acl->count == ACL_MAX_ENTRIES)
 			return -ENOSPC;

@@ -162,7 +162,6 @@ void audit_crossed_renames(struct world *world)
 	if (first + second != -EINVAL)
 		world_fail(world, "two directories moved into each other gave %d and %d", first,
 			   second);
-	world_run(world, 2 * US_PER_S, NULL);
 }
 
 static int scan_worker(struct world *world, uint16_t worker, uint8_t kind, fsck_visit_fn *visit,
@@ -223,6 +222,7 @@ void audit_records(struct world *world)
 	struct fsck_summary summary;
 	struct error error;
 
+	world_run(world, 2 * US_PER_S, NULL); /* as fsck waits for deferred work to land */
 	if (fsck_check(&io, MIB, &summary, &error))
 		world_fail(world, "fsck: %s", error.text);
 }
