@@ -17,7 +17,7 @@ ln -s ../a/large "$tree/many/link"
 mkfifo "$TMP/fifo"
 chmod 444 "$tree/closed/file"
 chmod 555 "$tree/closed"
-rig_up
+rig_up --data-nodes 3
 
 switchfs fs put -r "$tree" /
 switchfs fs cp -r /tree /copy
