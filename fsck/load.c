@@ -89,7 +89,7 @@ static void load_inode(struct pass *pass, const struct scanned *record)
 static bool is_sound_link(const struct scanned *record, uint64_t *directory)
 {
 	struct codec codec = decoder(key_name(&record->key));
-	uint64_t hash;
+	uint64_t hash = 0;
 
 	codec_u8(&codec, &(uint8_t){0});
 	codec_u64(&codec, directory);
