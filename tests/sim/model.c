@@ -91,6 +91,7 @@ static int enter(const struct node *node)
 static int resolve(const struct scene *scene, const struct path *path, struct spot *spot)
 {
 	spot->node = scene->model->nodes;
+	assert(spot->node); /* the root; an analyser cannot tell */
 	for (uint8_t i = 0; i < path->depth; i++) {
 		spot->parent = spot->node;
 		spot->name = path->names[i];
