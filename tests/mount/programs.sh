@@ -25,7 +25,8 @@ tar -C "$source" --compare -f "$TMP/again.tar"
 assert_same_tree "$source" "$B/tar"
 
 echo rsync
-rsync -aHAX "$source/" "$A/rsync"
+# By default it leaves a time alone that is right to the second.
+rsync -aHAX --modify-window=-1 "$source/" "$A/rsync"
 assert_equal "$(rsync -aHAX --checksum --dry-run --itemize-changes "$source/" "$B/rsync")" ""
 assert_same_tree "$source" "$B/rsync"
 assert_equal "$(getfattr --absolute-names --only-values --name user.colour "$B/rsync/striped")" blue
