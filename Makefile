@@ -30,7 +30,7 @@ SONAME := libswitchfs.so.0
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 
-SOURCES := $(call sources,common client mds data fsck loader netns bench cli)
+SOURCES := $(call sources,common client mds data fsck loader tracker netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
 .PHONY: all help deps demo play headline peers clean

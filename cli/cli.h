@@ -11,6 +11,7 @@ enum {
 
 int cmd_rig(int argc, char **argv);
 int cmd_switch(int argc, char **argv);
+int cmd_tracker(int argc, char **argv);
 int cmd_mds(int argc, char **argv);
 int cmd_data(int argc, char **argv);
 int cmd_fs(int argc, char **argv);

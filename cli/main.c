@@ -22,6 +22,8 @@ static const struct command {
 	{"mds", cmd_mds, "Run a metadata server"},
 	{"data", cmd_data, "Run a data node"},
 	{"switch", cmd_switch, "Load and run the switch"},
+	{"tracker", cmd_tracker,
+	 "Run the dedicated tracker, or move the cluster to another tracker"},
 };
 
 static void print_help(FILE *file)

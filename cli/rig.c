@@ -13,7 +13,7 @@ static const char help[] =
 	"Usage: switchfs rig VERB [--name NAME]...\n"
 	"\n"
 	"  up [--state DIR] [--servers 4] [--data-nodes 3] [--clients 2]\n"
-	"     [--tracker switch|none] [--set SECTION.KEY=VALUE]...\n"
+	"     [--tracker switch|server|owner|none] [--set SECTION.KEY=VALUE]...\n"
 	"                        Raise a cluster, and return when it serves\n"
 	"  down [--keep]         Take it down; --keep leaves its files for the next `up`\n"
 	"  exec HOST -- CMD...   Run a command on a host, with SWITCHFS_CONFIG set\n"

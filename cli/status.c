@@ -10,6 +10,7 @@
 #include "cli/shared/json.h"
 #include "common/auth/key_file.h"
 #include "common/config/placement.h"
+#include "common/config/trackers.h"
 #include "common/io/udp.h"
 
 #define ANSWER_TIMEOUT_US US_PER_S
@@ -18,16 +19,35 @@
 static const char help[] =
 	"Usage: switchfs status [--json]\n"
 	"\n"
-	"Shows the counters of the switch and of each server, and the space on each data node.\n"
+	"Shows the counters of each switch, tracker and server, and the space on each data node.\n"
 	"Exits with 1 if a node is down.\n"
 	"\n" CLUSTER_HELP;
 
-/* The switch, a host with all its workers, or a data node. */
+enum group {
+	SWITCHES,
+	TRACKERS,
+	SERVERS,
+	DATA_NODES,
+	GROUPS,
+};
+
+/* Its key in the JSON, and how its nodes' names start. */
+static const struct {
+	const char *key, *prefix;
+} groups[GROUPS] = {
+	[SWITCHES] = {"switches", "switch"},
+	[TRACKERS] = {"trackers", "tracker"},
+	[SERVERS] = {"servers", "mds"},
+	[DATA_NODES] = {"data_nodes", "data"},
+};
+
+/* A switch, a host with all its workers, or a data node. */
 struct node {
 	const struct config *config;
 	const struct client_key *key;
 	uint16_t number; /* of its first worker */
-	bool holds_data;
+	uint32_t workers;
+	enum group group;
 	char name[16];
 	pthread_t thread;
 	bool has_thread;
@@ -59,7 +79,7 @@ static int ask_one(struct switchfs *fs, const struct node *node, uint32_t worker
 {
 	struct switchfs_statfs space = {0};
 
-	if (!node->holds_data)
+	if (node->group != DATA_NODES)
 		return control_status(fs, node->number + worker, ANSWER_TIMEOUT_US, status);
 
 	int result = control_space(fs, node->number, ANSWER_TIMEOUT_US, &space);
@@ -74,14 +94,12 @@ static int ask_one(struct switchfs *fs, const struct node *node, uint32_t worker
 static void *ask(void *argument)
 {
 	struct node *node = argument;
-	uint32_t workers =
-		node->number == NODE_SWITCH || node->holds_data ? 1 : node->config->mds.workers;
 	struct switchfs *fs;
 
 	node->result = control_connect(&fs, node->config, node->key, &node->error);
 	if (node->result)
 		return NULL;
-	for (uint32_t i = 0; i < workers && !node->result; i++) {
+	for (uint32_t i = 0; i < node->workers && !node->result; i++) {
 		struct status status = {0};
 
 		node->result = ask_one(fs, node, i, &status);
@@ -111,7 +129,7 @@ static void ask_all(struct node *nodes, size_t count)
 
 static struct address address_of(const struct node *node)
 {
-	if (!node->holds_data)
+	if (node->group != DATA_NODES)
 		return node_address(node->config, node->number);
 
 	const struct data_config *data = &node->config->data_nodes[node->number];
@@ -139,6 +157,18 @@ static json_t *json_of(const struct node *nodes, size_t count)
 	return array;
 }
 
+static void print_value(const struct node *node, const char *name)
+{
+	uint64_t value = status_value(&node->status, name);
+
+	if (!strcmp(name, "tracker") && value < TRACKER_KINDS)
+		printf(" %12s", tracker_names[value]);
+	else if (!strcmp(name, "mark") && value <= MARK_ALWAYS)
+		printf(" %12s", mark_names[value]);
+	else
+		printf(" %12" PRIu64, value);
+}
+
 /* A column for each node, and a row for each counter. */
 static void print_table(const struct node *nodes, size_t count)
 {
@@ -160,8 +190,7 @@ static void print_table(const struct node *nodes, size_t count)
 			if (nodes[i].result)
 				printf(" %12s", "-");
 			else
-				printf(" %12" PRIu64,
-				       status_value(&nodes[i].status, rows.counters[row].name));
+				print_value(&nodes[i], rows.counters[row].name);
 		}
 	}
 	putchar('\n');
@@ -176,25 +205,51 @@ static void print_tables(const struct node *nodes, size_t first, size_t end)
 	}
 }
 
-/* The servers start at the index `servers`, and the data nodes at `data`. */
-static int report(const struct node *nodes, size_t servers, size_t data, size_t count, bool json)
+static int report(const struct node *nodes, size_t count, bool json)
 {
+	json_t *object = json ? json_object() : NULL;
 	int status = EXIT_DONE;
 
-	if (json) {
-		json_print(json_pack("{so so so}", "switches", json_of(nodes, servers), "servers",
-				     json_of(nodes + servers, data - servers), "data_nodes",
-				     json_of(nodes + data, count - data)));
-	} else {
-		print_tables(nodes, 0, servers);
-		print_tables(nodes, servers, data);
-		print_tables(nodes, data, count);
+	for (size_t group = 0, first = 0, end = 0; group < GROUPS; group++, first = end) {
+		while (end < count && nodes[end].group == group)
+			end++;
+		if (json)
+			json_object_set_new(object, groups[group].key,
+					    json_of(nodes + first, end - first));
+		else
+			print_tables(nodes, first, end);
 	}
+	if (json)
+		json_print(object);
 	fflush(stdout);
 	for (size_t i = 0; i < count; i++)
 		if (nodes[i].result)
 			status = cli_fail("%s: %s", nodes[i].name, nodes[i].error.text);
 	return status;
+}
+
+/* Gives the node its number and its workers, or says that the config has no such node. */
+static bool find_node(struct node *node, unsigned int index)
+{
+	const struct config *config = node->config;
+
+	node->workers = 1;
+	switch (node->group) {
+	case SWITCHES:
+		node->number = NODE_SWITCH + index;
+		return index < switch_count(config);
+	case TRACKERS:
+		node->number = NODE_TRACKER;
+		node->workers = config->tracker.workers;
+		return index == 0 && config->tracker.ip;
+	case SERVERS:
+		node->number = index * MAX_HOST_WORKERS;
+		node->workers = config->mds.workers;
+		return config->hosts[index].present;
+	default:
+		node->number = index;
+		return config->data_nodes[index].present;
+	}
 }
 
 int cmd_status(int argc, char **argv)
@@ -203,7 +258,7 @@ int cmd_status(int argc, char **argv)
 	bool json = false;
 	const struct cli_option options[] = {
 		CLUSTER_OPTIONS(cluster), {"json", .flag = &json}, {0}};
-	size_t count = 0, switches, data;
+	size_t count = 0;
 	struct client_key key;
 	struct config config;
 	struct error error;
@@ -217,25 +272,17 @@ int cmd_status(int argc, char **argv)
 	if (key_load(&key, &config, &error))
 		return cli_fail("%s", error.text);
 
-	nodes = must_alloc((1 + 2 * MAX_HOSTS) * sizeof(*nodes));
-	if (config.sw.ip)
-		nodes[count++] = (struct node){&config, &key, NODE_SWITCH, .name = "switch0"};
-	switches = count;
-	for (int host = 0; host < MAX_HOSTS; host++) {
-		if (!config.hosts[host].present)
-			continue;
-		nodes[count] = (struct node){&config, &key, .number = host * MAX_HOST_WORKERS};
-		snprintf(nodes[count++].name, sizeof(nodes->name), "mds%d", host);
-	}
-	data = count;
-	for (int host = 0; host < MAX_HOSTS; host++) {
-		if (!config.data_nodes[host].present)
-			continue;
-		nodes[count] = (struct node){&config, &key, .number = host, .holds_data = true};
-		snprintf(nodes[count++].name, sizeof(nodes->name), "data%d", host);
+	nodes = must_alloc((size_t)GROUPS * MAX_HOSTS * sizeof(*nodes));
+	for (enum group group = 0; group < GROUPS; group++) {
+		for (unsigned int index = 0; index < MAX_HOSTS; index++) {
+			nodes[count] = (struct node){&config, &key, .group = group};
+			snprintf(nodes[count].name, sizeof(nodes->name), "%s%u",
+				 groups[group].prefix, index);
+			count += find_node(&nodes[count], index);
+		}
 	}
 	ask_all(nodes, count);
-	status = report(nodes, switches, data, count, json);
+	status = report(nodes, count, json);
 	free(nodes);
 	return status;
 }

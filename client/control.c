@@ -44,6 +44,23 @@ int control_revoke(struct switchfs *fs, uint16_t worker, uint64_t key_id)
 	return job_run(&job);
 }
 
+int control_use_tracker(struct switchfs *fs, enum tracker_kind kind, enum mark_mode mark)
+{
+	const struct placement *placement = connection_placement(fs);
+
+	for (uint16_t i = 0; i < placement->worker_count; i++) {
+		struct job job;
+
+		job_init(fs, &job, OP_TRACK, NULL);
+		job.operation.node = placement->workers[i];
+		job.operation.request.flags = kind;
+		job.operation.request.number = mark;
+		if (job_run(&job))
+			return job.result;
+	}
+	return 0;
+}
+
 int control_freeze(struct switchfs *fs, uint16_t worker, uint64_t lease_us, struct freeze *freeze)
 {
 	struct job job;

@@ -12,7 +12,7 @@ int control_connect(struct switchfs **connected, const struct config *config,
 
 const struct config *control_config(const struct switchfs *fs);
 
-/* Asks the worker with this number, or the loader (NODE_SWITCH), for its counters. */
+/* Asks the worker with this number, or another node such as NODE_SWITCH, for its counters. */
 int control_status(struct switchfs *fs, uint16_t node, uint64_t timeout_us, struct status *status);
 
 /* Asks one data node how full it is. */
@@ -21,6 +21,12 @@ int control_space(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
 
 /* Makes one worker refuse the key from now on, across restarts. Needs a KEY_ADMIN connection. */
 int control_revoke(struct switchfs *fs, uint16_t worker, uint64_t key_id);
+
+/*
+ * Moves every worker to the tracker and the mark mode, while clients run. It holds for a worker
+ * until that restarts. Needs root under a trusted key.
+ */
+int control_use_tracker(struct switchfs *fs, enum tracker_kind kind, enum mark_mode mark);
 
 /* The rest is for fsck, and needs root under a trusted key. */
 

@@ -12,7 +12,7 @@
 
 #include "common/auth/key_file.h"
 #include "common/base/log.h"
-#include "loader/control.h"
+#include "common/tracking/control.h"
 #include "loader/sweep.h"
 
 /* So that a flood on the control port starves neither the sweep nor a signal. */
@@ -171,7 +171,7 @@ int loader_run(const struct config *config, struct error *error)
 		log_info("serving %s table of %u sets and %u ways, epoch %u",
 			 datapath_kept_table(loader.datapath) ? "the pinned" : "a fresh",
 			 config->sw.sets, config->sw.ways, datapath_epoch(loader.datapath));
-		loader.control = control_new(config, &loader.secret, &io);
+		loader.control = control_new(config, &loader.secret, NODE_SWITCH, &io);
 		err = serve(&loader, error);
 		control_free(loader.control);
 	}

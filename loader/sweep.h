@@ -1,9 +1,8 @@
 /* Walks the table a bounded piece at a time, so that tags which nobody will query are found. */
 #pragma once
 
+#include "common/tracking/control.h"
 #include "loader/datapath.h"
-
-#define SWEEP_MAX_TAGS 4096
 
 typedef void sweep_report_fn(void *context, uint32_t set, uint32_t tag);
 

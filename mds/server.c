@@ -2,7 +2,7 @@
 #include "mds/server.h"
 
 #include "common/auth/gate.h"
-#include "common/wire/fingerprint.h"
+#include "common/tracking/fingerprint.h"
 #include "mds/core/identity.h"
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
@@ -17,7 +17,9 @@
 #include "mds/protocol/changelog.h"
 #include "mds/protocol/invalidation.h"
 #include "mds/protocol/peer.h"
+#include "mds/protocol/round.h"
 #include "mds/protocol/stream.h"
+#include "mds/protocol/tracker.h"
 #include "mds/recovery/hello.h"
 #include "mds/recovery/orphans.h"
 #include "mds/recovery/replies.h"
@@ -36,10 +38,10 @@ struct server {
 static const struct module *const modules[] = {
 	&identity_module,    &serial_module,	  &records_module,   &call_module,
 	&links_module,	     &replies_module,	  &hello_module,     &lockset_module,
-	&participant_module, &coordinator_module, &aggregate_module, &stream_module,
-	&changelog_module,   &apply_module,	  &orphans_module,   &lifetime_module,
-	&garbage_module,     &file_locks_module,  &opens_module,     &sync_module,
-	&admin_module,
+	&participant_module, &coordinator_module, &tracker_module,   &round_module,
+	&aggregate_module,   &stream_module,	  &changelog_module, &apply_module,
+	&orphans_module,     &lifetime_module,	  &garbage_module,   &file_locks_module,
+	&opens_module,	     &sync_module,	  &admin_module,
 };
 
 #define FOR_ALL_MODULES(function, worker)                                                          \
@@ -147,17 +149,15 @@ static void receive_requests(struct server *server, struct address from,
 	}
 }
 
-/* A header counts only if the switch has sent it, and then names who sent the datagram. */
+/* A header counts only if a tracker has sent it, and then names who sent the datagram. */
 static bool take_header(const struct worker *worker, struct address *from, struct bytes *datagram,
 			struct dirty_header *header)
 {
-	struct address tracker = switch_address(worker->config);
-
 	if (datagram->size > LARGE_DATAGRAM_BYTES || !dirty_header_take(datagram, header))
 		return false;
 	if (!header->magic)
 		return true;
-	if (from->ip != tracker.ip || from->port != tracker.port)
+	if (!tracker_check_header(worker, *from, header))
 		return false;
 	*from = (struct address){be32toh(header->origin_ip), be16toh(header->origin_port)};
 	return true;
@@ -177,6 +177,7 @@ void server_receive(struct server *server, struct address from, struct bytes dat
 		     datagram.size == 0;
 
 	read_clocks(worker);
+	COUNT(worker, datagrams_in);
 	if (sound && received.header.kind == ENVELOPE_REQUESTS)
 		receive_requests(server, from, &received, &header);
 	else if (!sound || received.header.kind != ENVELOPE_PEER)

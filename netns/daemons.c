@@ -32,14 +32,18 @@ int daemon_start(const struct rig *rig, const struct host *host, struct error *e
 {
 	struct path config = state_path(rig, RIG_CONFIG_FILE, "");
 	char self[PATH_MAX], number[16];
-	const char *const loader[] = {self, "switch", "run", "--config", config.text, NULL};
-	const char *role = host->role == HOST_MDS ? "mds" : "data";
+	static const char *const commands[] = {[HOST_SWITCH] = "switch",
+					       [HOST_MDS] = "mds",
+					       [HOST_DATA] = "data",
+					       [HOST_TRACKER] = "tracker"};
+	const char *role = commands[host->role];
+	const char *const single[] = {self, role, "run", "--config", config.text, NULL};
+	bool is_numbered = host->role == HOST_MDS || host->role == HOST_DATA;
 	const char *const server[] = {self, role, "--config", config.text, "--host", number, NULL};
 	int err = process_own_path(self, error);
 
 	snprintf(number, sizeof(number), "%u", host->number);
-	return err ? err
-		   : process_spawn(rig, host, host->role == HOST_SWITCH ? loader : server, error);
+	return err ? err : process_spawn(rig, host, is_numbered ? server : single, error);
 }
 
 int daemon_stop_switch(const struct rig *rig, struct error *error)
@@ -88,7 +92,7 @@ static int take_roll(struct wait *wait, struct error *error)
 			continue;
 		if (!wait->started || wait->started->ip == host.ip)
 			return fail_with_log(wait->rig, &host, ESRCH, "died", error);
-		if (host.role != HOST_DATA)
+		if (host.role == HOST_SWITCH || host.role == HOST_MDS)
 			*(host.role == HOST_SWITCH ? &wait->switch_runs : &wait->servers_run) =
 				false;
 	}
@@ -134,14 +138,17 @@ static int await_node(struct wait *wait, const struct host *host, uint16_t node,
 	}
 }
 
-static int await_all(struct wait *wait, uint32_t workers, struct error *error)
+static int await_all(struct wait *wait, const struct config *config, struct error *error)
 {
 	struct host host = host_of(HOST_SWITCH, 0);
 	int err = await_node(wait, &host, NODE_SWITCH, error);
 
+	host = host_of(HOST_TRACKER, 0);
+	for (unsigned int i = 0; i < config->tracker.workers && !err; i++)
+		err = await_node(wait, &host, NODE_TRACKER + i, error);
 	for (unsigned int server = 0; server < wait->rig->servers; server++) {
 		host = host_of(HOST_MDS, server);
-		for (unsigned int i = 0; i < workers && !err; i++)
+		for (unsigned int i = 0; i < config->mds.workers && !err; i++)
 			err = await_node(wait, &host, server * MAX_HOST_WORKERS + i, error);
 	}
 	for (unsigned int node = 0; node < wait->rig->data_nodes && !err; node++) {
@@ -170,7 +177,7 @@ int daemons_await(const struct rig *rig, const struct host *started, struct erro
 	if (!err)
 		err = control_connect(&wait.fs, &config, &key, error);
 	if (!err) {
-		err = await_all(&wait, config.mds.workers, error);
+		err = await_all(&wait, &config, error);
 		switchfs_disconnect(wait.fs);
 	}
 	process_go_home(home_fd);

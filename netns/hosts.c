@@ -66,10 +66,10 @@ static int lock_daemon(struct rig *rig, const char *name, struct host *host, con
 	if (err < 0)
 		return err;
 	if (host->role == HOST_CLIENT)
-		return error_set(
-			error, EINVAL,
-			"%s has no daemon; switch0, the servers and the data nodes have one",
-			host->name);
+		return error_set(error, EINVAL,
+				 "%s has no daemon; switch0, tracker0, the servers and the data "
+				 "nodes have one",
+				 host->name);
 	return layout_lock(rig, error);
 }
 

@@ -127,7 +127,7 @@ int layout_lock(const struct rig *rig, struct error *error)
 
 unsigned int daemon_count(const struct rig *rig)
 {
-	return 1 + rig->servers + rig->data_nodes;
+	return 2 + rig->servers + rig->data_nodes;
 }
 
 unsigned int host_count(const struct rig *rig)
@@ -137,7 +137,7 @@ unsigned int host_count(const struct rig *rig)
 
 struct host host_of(enum host_role role, unsigned int number)
 {
-	static const char *const prefixes[] = {"switch", "mds", "client", "data"};
+	static const char *const prefixes[] = {"switch", "mds", "client", "data", "tracker"};
 	struct host host = {
 		.role = role, .number = number, .ip = NETWORK + (role << 8) + number + 1};
 
@@ -151,6 +151,8 @@ struct host host_at(const struct rig *rig, unsigned int index)
 		return host_of(HOST_SWITCH, 0);
 	if (index <= rig->servers)
 		return host_of(HOST_MDS, index - 1);
+	if (index == daemon_count(rig) - 1)
+		return host_of(HOST_TRACKER, 0);
 	if (index < daemon_count(rig))
 		return host_of(HOST_DATA, index - 1 - rig->servers);
 	return host_of(HOST_CLIENT, index - daemon_count(rig));
@@ -168,7 +170,8 @@ int host_find(const struct rig *rig, const char *name, struct host *host, struct
 			return 0;
 	}
 	return error_set(error, ENODEV,
-			 "%.200s: no such host; rig %s has switch0, mds0 to mds%u%s and client0 to "
+			 "%.200s: no such host; rig %s has switch0, tracker0, mds0 to mds%u%s and "
+			 "client0 to "
 			 "client%u",
 			 name, rig->name, rig->servers - 1, data_nodes, rig->clients - 1);
 }

@@ -21,6 +21,7 @@ enum host_role {
 	HOST_MDS,
 	HOST_CLIENT,
 	HOST_DATA,
+	HOST_TRACKER,
 };
 
 struct host {
@@ -59,7 +60,7 @@ int layout_open(struct rig *rig, const char *name, struct error *error);
 /* Waits for other commands on this rig. Returns an fd to close, or -ENOENT if it is not up. */
 int layout_lock(const struct rig *rig, struct error *error);
 
-/* The switch has index 0; the servers follow, the data nodes, and then the clients. */
+/* The switch has index 0; the servers follow, the data nodes, the tracker, and then the clients. */
 unsigned int daemon_count(const struct rig *rig); /* all but the clients */
 unsigned int host_count(const struct rig *rig);
 struct host host_at(const struct rig *rig, unsigned int index);

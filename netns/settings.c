@@ -27,14 +27,12 @@ static unsigned int count_data_nodes(const struct config *config)
 	return count;
 }
 
-/* The list has the switch's own port, and then a blank and a port for each data node and client. */
 static unsigned int count_clients(const struct config *config)
 {
 	unsigned int count = 0;
 
-	for (const char *at = config->sw.client_ports; *at; at++)
-		count += *at == ' ';
-	count -= min_u64(count, count_data_nodes(config));
+	for (const char *at = config->sw.client_ports; (at = strstr(at, "client")); at++)
+		count++;
 	return max_u64(1, min_u64(count, RIG_MAX_CLIENTS));
 }
 
@@ -64,6 +62,8 @@ static void set_topology(struct config *config, const struct rig *rig)
 		append_port(host.role == HOST_MDS ? sw->server_ports : sw->client_ports, host.name);
 		if (host.role == HOST_SWITCH)
 			sw->ip = host.ip;
+		if (host.role == HOST_TRACKER)
+			config->tracker.ip = host.ip;
 		if (host.role == HOST_MDS)
 			config->hosts[host.number].ip = host.ip;
 		if (host.role == HOST_DATA)
@@ -82,7 +82,8 @@ static bool same_topology(const struct config *a, const struct config *b)
 		    a->data_nodes[i].present != b->data_nodes[i].present ||
 		    a->data_nodes[i].ip != b->data_nodes[i].ip)
 			return false;
-	return a->sw.ip == b->sw.ip && !strcmp(a->sw.pin_dir, b->sw.pin_dir) &&
+	return a->sw.ip == b->sw.ip && a->tracker.ip == b->tracker.ip &&
+	       !strcmp(a->sw.pin_dir, b->sw.pin_dir) &&
 	       !strcmp(a->sw.server_ports, b->sw.server_ports) &&
 	       !strcmp(a->sw.client_ports, b->sw.client_ports);
 }

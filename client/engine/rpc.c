@@ -4,14 +4,18 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "common/tracking/fingerprint.h"
 #include "common/wire/envelope.h"
-#include "common/wire/fingerprint.h"
 #include "common/wire/status.h"
 
 #define RESEND_MIN_US (4 * US_PER_MS)
 #define RESEND_MAX_US (40 * US_PER_MS)
 #define MAX_QUERIES                                                                                \
 	128 /* each may take a frame of its own, and a NIC's ring can be as short as 256 */
+
+/* One in so many sends of a query skips the tracker, which may be gone because the owner has left
+ * it. */
+#define DIRECT_EVERY 4
 
 TAILQ_HEAD(rpc_list, rpc);
 
@@ -20,6 +24,7 @@ struct batch {
 	bool open;
 	uint16_t node;
 	uint64_t queries;
+	struct address to;
 	struct bytes context; /* the last one in it */
 	struct datagram datagram;
 };
@@ -27,6 +32,7 @@ struct batch {
 struct node {
 	struct batch batch;
 	uint64_t clock_us;
+	uint8_t tracker;
 	bool sent_bad_tag;
 };
 
@@ -46,7 +52,7 @@ struct rpcs {
 	uint32_t free_count, query_count;
 
 	struct batch query_batch;
-	struct node loader;
+	struct node other; /* any that is not a worker */
 	struct node workers[];
 };
 
@@ -67,6 +73,8 @@ struct rpcs *rpcs_new(const struct config *config, const struct client_key *key,
 	rpcs->key = *key;
 	rpcs->io = *io;
 	rpcs->session = session;
+	for (size_t i = 0; i < worker_limit; i++)
+		rpcs->workers[i].tracker = config->cluster.tracker;
 	TAILQ_INIT(&rpcs->outside_window);
 	TAILQ_INIT(&rpcs->unsent);
 	for (uint32_t slot = config->client.window; slot > 0; slot--)
@@ -103,7 +111,7 @@ const char *rpcs_error(const struct rpcs *rpcs)
 
 static struct node *node_of(struct rpcs *rpcs, uint16_t number)
 {
-	return number == NODE_SWITCH ? &rpcs->loader : &rpcs->workers[number];
+	return node_is_worker(number) ? &rpcs->workers[number] : &rpcs->other;
 }
 
 static const uint8_t *sealing(const struct rpcs *rpcs)
@@ -178,6 +186,13 @@ static bool enter_window(struct rpcs *rpcs, struct rpc *rpc)
 	return true;
 }
 
+static bool passes_tracker(struct rpcs *rpcs, const struct rpc *rpc)
+{
+	enum tracker_kind kind = node_of(rpcs, rpc->node)->tracker;
+
+	return tracker_has_table(kind) && tracker_tracks(rpcs->config, kind, rpc->queries);
+}
+
 void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context)
 {
 	struct codec codec = encoder(rpc->context, sizeof(rpc->context));
@@ -189,7 +204,7 @@ void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context)
 	rpc->list = NULL;
 	rpc->has_slot = false;
 	rpc->timer = (struct timer){0};
-	if (rpc->queries && !switch_tracks(rpcs->config, rpc->queries))
+	if (rpc->queries && !passes_tracker(rpcs, rpc))
 		rpc->queries = 0;
 
 	if (rpcs->now_us >= rpc->deadline_us || !TAILQ_EMPTY(&rpcs->outside_window) ||
@@ -204,11 +219,8 @@ static void send_batch(struct rpcs *rpcs, struct batch *batch)
 	if (!batch->open)
 		return;
 
-	struct address to = batch->queries ? switch_address(rpcs->config)
-					   : node_address(rpcs->config, batch->node);
-
 	batch->open = false;
-	rpcs->io.send(rpcs->io.context, to, datagram_seal(&batch->datagram, sealing(rpcs)));
+	rpcs->io.send(rpcs->io.context, batch->to, datagram_seal(&batch->datagram, sealing(rpcs)));
 }
 
 static void open_batch(struct rpcs *rpcs, struct batch *batch, const struct rpc *rpc)
@@ -217,14 +229,22 @@ static void open_batch(struct rpcs *rpcs, struct batch *batch, const struct rpc 
 				    .node = rpc->node,
 				    .session = rpcs->session,
 				    .claims = rpcs->key.claims};
-	struct dirty_header header = dirty_header_for(rpcs->config, DIRTY_QUERY, rpc->queries,
-						      node_address(rpcs->config, rpc->node));
 
 	batch->open = true;
 	batch->node = rpc->node;
-	batch->queries = rpc->queries;
+	batch->to = node_address(rpcs->config, rpc->node);
 	batch->context = (struct bytes){0};
-	datagram_init(&batch->datagram, rpc->queries ? &header : NULL);
+	if (batch == &rpcs->query_batch) {
+		struct dirty_header header =
+			dirty_header_for(rpcs->config, DIRTY_QUERY, rpc->queries, batch->to);
+
+		batch->queries = rpc->queries;
+		batch->to = dirty_header_address(&header, rpcs->config,
+						 node_of(rpcs, rpc->node)->tracker);
+		datagram_init(&batch->datagram, &header);
+	} else {
+		datagram_init(&batch->datagram, NULL);
+	}
 	datagram_open(&batch->datagram, &envelope);
 }
 
@@ -232,7 +252,8 @@ static bool add_to_batch(struct batch *batch, const struct rpc *rpc, struct byte
 {
 	struct datagram *datagram = &batch->datagram;
 
-	if (!batch->open || batch->queries != rpc->queries)
+	if (!batch->open || batch->node != rpc->node ||
+	    (batch->queries && batch->queries != rpc->queries))
 		return false;
 	if (batch->context.size != rpc->context_size ||
 	    memcmp(batch->context.data, rpc->context, rpc->context_size) != 0) {
@@ -247,7 +268,8 @@ static bool add_to_batch(struct batch *batch, const struct rpc *rpc, struct byte
 static void transmit(struct rpcs *rpcs, struct rpc *rpc)
 {
 	struct node *node = node_of(rpcs, rpc->node);
-	struct batch *batch = rpc->queries ? &rpcs->query_batch : &node->batch;
+	bool queries = rpc->queries && passes_tracker(rpcs, rpc) && (rpc->sends + 1) % DIRECT_EVERY;
+	struct batch *batch = queries ? &rpcs->query_batch : &node->batch;
 	uint8_t buffer[REQUEST_MAX_BYTES];
 	struct codec codec = encoder(buffer, sizeof(buffer));
 
@@ -289,7 +311,7 @@ uint64_t rpcs_step(struct rpcs *rpcs)
 			transmit(rpcs, rpc);
 		for (uint16_t i = 0; i < rpcs->placement.worker_count; i++)
 			send_batch(rpcs, &node_of(rpcs, rpcs->placement.workers[i])->batch);
-		send_batch(rpcs, &rpcs->loader.batch);
+		send_batch(rpcs, &rpcs->other.batch);
 		send_batch(rpcs, &rpcs->query_batch);
 	}
 	return timers_deadline_us(&rpcs->timers);
@@ -340,6 +362,15 @@ static void on_replies(struct rpcs *rpcs, const struct received *received)
 		return;
 
 	node->clock_us = received->header.clock_us;
+	if (received->header.tracker != node->tracker) {
+		uint8_t kind = received->header.tracker;
+
+		/* With no address for it, queries go straight to the owner, and each costs a round.
+		 */
+		node->tracker = kind < TRACKER_KINDS && tracker_ranges(rpcs->config, kind)
+					? kind
+					: TRACKER_NONE;
+	}
 	while (codec_left(&codec) > 0) {
 		struct reply reply = {0};
 
@@ -362,7 +393,7 @@ void rpcs_receive(struct rpcs *rpcs, struct bytes datagram)
 	if (!dirty_header_take(&datagram, &header) || !envelope_take(&datagram, &received) ||
 	    received.header.session != rpcs->session)
 		return;
-	if (received.header.node != NODE_SWITCH &&
+	if (node_is_worker(received.header.node) &&
 	    !worker_exists(rpcs->config, received.header.node))
 		return;
 	if (header.magic && header.result != DIRTY_DELIVERED)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/config/setting.h"
+#include "common/config/trackers.h"
 
 static bool listens_on(const struct config *config, const struct host_config *host, uint32_t port)
 {
@@ -67,9 +68,34 @@ static int check_switch(const struct config *config, struct error *error)
 {
 	const struct switch_config *sw = &config->sw;
 
-	if (config->cluster.tracker == TRACKER_SWITCH && !sw->ip)
+	unsigned int count = switch_count(config);
+
+	for (unsigned int number = 0; number < MAX_HOSTS; number++) {
+		if (config->spines[number].present &&
+		    (number >= count || !switch_ip(config, number)))
+			return error_set(
+				error, EINVAL,
+				"[switch%u]: switches are numbered from 0 to at most %d with no "
+				"gap, and each needs an address",
+				number, MAX_RANGES - 1);
+		for (unsigned int other = 0; number < count && other < number; other++)
+			if (switch_ip(config, other) == switch_ip(config, number))
+				return error_set(error, EINVAL,
+						 "[switch%u] and [switch%u] have the same address",
+						 other, number);
+	}
+	if (sw->ip && sw->ip != switch_ip(config, 0))
 		return error_set(error, EINVAL,
-				 "[switch] needs an address, unless cluster.tracker is none");
+				 "switch.address is that of [switch0], and differs from it");
+	if (config->cluster.tracker == TRACKER_SWITCH && !count)
+		return error_set(error, EINVAL,
+				 "[switch] needs an address, unless cluster.tracker is server, "
+				 "owner or none");
+	if (sw->sets < count || sw->sets < config->tracker.workers)
+		return error_set(error, EINVAL,
+				 "switch.sets: %u cannot give each switch, and each of "
+				 "tracker.workers, a set",
+				 sw->sets);
 	if (sw->sets & (sw->sets - 1))
 		return error_set(error, EINVAL, "switch.sets: %u is not a power of two", sw->sets);
 	if (sw->dirty_port == sw->pull_port || sw->dirty_port == sw->control_port ||
@@ -77,6 +103,19 @@ static int check_switch(const struct config *config, struct error *error)
 		return error_set(
 			error, EINVAL,
 			"[switch]: dirty_port, pull_port and control_port must all differ");
+	return 0;
+}
+
+static int check_tracker(const struct config *config, struct error *error)
+{
+	const struct tracker_config *tracker = &config->tracker;
+
+	if (config->cluster.tracker == TRACKER_SERVER && !tracker->ip)
+		return error_set(error, EINVAL,
+				 "[tracker] needs an address, as cluster.tracker is server");
+	if (tracker->port + tracker->workers - 1 > UINT16_MAX)
+		return error_set(error, EINVAL, "tracker.port: %u workers from port %u pass 65535",
+				 tracker->workers, tracker->port);
 	return 0;
 }
 
@@ -112,6 +151,6 @@ int config_check(const struct config *config, struct error *error)
 	if (!hosts)
 		return error_set(error, EINVAL,
 				 "no metadata server: add a section [mds0] with an address");
-	result = check_switch(config, error) ?: check_data_nodes(config, error);
+	result = check_switch(config, error) ?: check_tracker(config, error) ?: check_data_nodes(config, error);
 	return result ? result : check_paths(config, error);
 }

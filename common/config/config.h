@@ -10,6 +10,7 @@
 #define MAX_HOSTS 64	    /* sections [mds0] to [mds63] */
 #define MAX_HOST_WORKERS 16 /* worker i of host h has the number h * MAX_HOST_WORKERS + i */
 #define MAX_WORKERS (MAX_HOSTS * MAX_HOST_WORKERS)
+#define MAX_RANGES 16 /* of the dirty set: switches, or workers of the dedicated tracker */
 #define MAX_WINDOW 1024
 #define CONFIG_PATH_BYTES 512
 #define CONFIG_LIST_BYTES 2048
@@ -17,6 +18,14 @@
 enum tracker_kind {
 	TRACKER_SWITCH,
 	TRACKER_NONE,
+	TRACKER_SERVER,
+	TRACKER_OWNER,
+	TRACKER_KINDS,
+};
+
+enum placement_mode {
+	PLACE_BY_FILE,
+	PLACE_BY_PARENT,
 };
 
 enum mark_mode {
@@ -31,10 +40,11 @@ enum sync_mode {
 
 /* [cluster] */
 struct cluster_config {
-	uint32_t tracker; /* enum tracker_kind; "switch" */
-	uint32_t mark;	  /* enum mark_mode; "once" */
-	uint32_t sync;	  /* enum sync_mode; "periodic" */
-	bool auth;	  /* "on" */
+	uint32_t tracker;   /* enum tracker_kind; "switch" */
+	uint32_t mark;	    /* enum mark_mode; "once" */
+	uint32_t placement; /* enum placement_mode; "file" */
+	uint32_t sync;	    /* enum sync_mode; "periodic" */
+	bool auth;	    /* "on" */
 	char secret_file[CONFIG_PATH_BYTES];
 };
 
@@ -52,6 +62,19 @@ struct switch_config {
 	char pin_dir[CONFIG_PATH_BYTES]; /* a directory on a bpffs */
 };
 
+/* [switchN]: one of several switches that share the dirty set. */
+struct spine_config {
+	bool present;
+	uint32_t ip; /* "address"; that of switch 0 may be in [switch] instead */
+};
+
+/* [tracker]: the dedicated server. Its table has the shape that [switch] gives. */
+struct tracker_config {
+	uint32_t ip;	  /* "address" */
+	uint32_t port;	  /* 7440; worker i listens on port + i */
+	uint32_t workers; /* 1 */
+};
+
 /* [mds]: what all metadata servers share. */
 struct mds_config {
 	uint32_t workers;	     /* 1; threads of each host */
@@ -61,6 +84,7 @@ struct mds_config {
 	uint64_t aggregate_delay_us; /* 200 ms */
 	uint64_t sync_interval_us;   /* 100 ms */
 	uint64_t open_lease_us;	     /* 30 s */
+	bool compaction;	     /* "on" */
 	uint32_t invalidations;	     /* 65536; length of the invalidation list */
 	uint32_t dirty_directories;  /* 65536; that an owner keeps track of */
 	uint32_t remembered_replies; /* 65536 */
@@ -95,8 +119,10 @@ struct client_config {
 struct config {
 	struct cluster_config cluster;
 	struct switch_config sw;
+	struct tracker_config tracker;
 	struct mds_config mds;
 	struct client_config client;
+	struct spine_config spines[MAX_HOSTS];
 	struct host_config hosts[MAX_HOSTS];
 	struct data_config data_nodes[MAX_HOSTS];
 };

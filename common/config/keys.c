@@ -1,6 +1,7 @@
 /* Every config key, once: parsing, defaults, writing and help all follow from this table. */
 #include "common/config/keys.h"
 
+#include "common/config/trackers.h"
 #include "common/wire/dirty_packet.h"
 
 #define AT(field) offsetof(struct config, field)
@@ -16,15 +17,17 @@
 
 #define MAX_TABLE (1 << 24)
 
-static const char *const trackers[] = {[TRACKER_SWITCH] = "switch", [TRACKER_NONE] = "none", NULL};
-static const char *const marks[] = {[MARK_ONCE] = "once", [MARK_ALWAYS] = "always", NULL};
+static const char *const placements[] = {
+	[PLACE_BY_FILE] = "file", [PLACE_BY_PARENT] = "parent", NULL};
 static const char *const syncs[] = {[SYNC_PERIODIC] = "periodic", [SYNC_ALWAYS] = "always", NULL};
 
 const struct config_key config_keys[] = {
-	{"cluster", "tracker", CHOICE(cluster.tracker, trackers), "switch",
+	{"cluster", "tracker", CHOICE(cluster.tracker, tracker_names), "switch",
 	 "Where the dirty set is kept; with none, directories are updated synchronously"},
-	{"cluster", "mark", CHOICE(cluster.mark, marks), "once",
+	{"cluster", "mark", CHOICE(cluster.mark, mark_names), "once",
 	 "Whether a server marks a directory once between pulls, or with every update"},
+	{"cluster", "placement", CHOICE(cluster.placement, placements), "file",
+	 "Whether a name lies where its hash says, or with its directory; fixed at formatting"},
 	{"cluster", "sync", CHOICE(cluster.sync, syncs), "periodic",
 	 "Whether the journal is synced every mds.sync_interval, or before every reply"},
 	{"cluster", "auth", ON_OFF(cluster.auth), "on", "Whether clients need a key"},
@@ -37,13 +40,20 @@ const struct config_key config_keys[] = {
 	{"switch", "control_port", PORT(sw.control_port), "7402", "UDP port of the loader"},
 	{"switch", "sets", COUNT(sw.sets, 1, DIRTY_MAX_SETS), "131072",
 	 "Sets in the dirty set; a power of two"},
-	{"switch", "ways", COUNT(sw.ways, 1, DIRTY_MAX_WAYS), "10", "Tags in each set"},
+	{"switch", "ways", COUNT(sw.ways, 0, DIRTY_MAX_WAYS), "10",
+	 "Tags in each set; with 0, every insert overflows"},
 	{"switch", "sweep_interval", DURATION(sw.sweep_interval_us, US_PER_MS), "10s",
 	 "Time between sweeps for tags that nobody will query"},
 	{"switch", "server_ports", LIST(sw.server_ports), NULL, "Interfaces that lead to servers"},
 	{"switch", "client_ports", LIST(sw.client_ports), NULL, "Interfaces that lead to clients"},
 	{"switch", "pin_dir", PATH(sw.pin_dir), NULL,
 	 "Directory on a bpffs where the switch's state outlives the loader"},
+
+	{"tracker", "address", ADDRESS(tracker.ip), NULL, "The dedicated tracker's address"},
+	{"tracker", "port", PORT(tracker.port), "7440",
+	 "UDP port of its worker 0; worker i has port + i"},
+	{"tracker", "workers", COUNT(tracker.workers, 1, MAX_RANGES), "1",
+	 "Its threads, each with a range of the sets"},
 
 	{"mds", "workers", COUNT(mds.workers, 1, MAX_HOST_WORKERS), "1",
 	 "Worker threads of each host"},
@@ -55,6 +65,8 @@ const struct config_key config_keys[] = {
 	 "Time before a change-log that does not fill a datagram is pushed"},
 	{"mds", "aggregate_delay", DURATION(mds.aggregate_delay_us, 0), "200ms",
 	 "Time without pushes before an owner aggregates a directory"},
+	{"mds", "compaction", ON_OFF(mds.compaction), "on",
+	 "Whether a run of changes to one directory updates its inode once; off is for comparison"},
 	{"mds", "sync_interval", DURATION(mds.sync_interval_us, 1), "100ms",
 	 "Time between syncs of the journal"},
 	{"mds", "open_lease", DURATION(mds.open_lease_us, US_PER_MS), "30s",
@@ -74,6 +86,9 @@ const struct config_key config_keys[] = {
 	{"client", "window", COUNT(client.window, 1, MAX_WINDOW), "512", "Requests on the wire"},
 	{"client", "cache_entries", COUNT(client.cache_entries, 1, MAX_TABLE), "65536",
 	 "Directories in the client's cache"},
+
+	{SPINE_SECTION, "address", ADDRESS(spines[0].ip), NULL,
+	 "The address of one of several switches"},
 
 	{HOST_SECTION, "address", ADDRESS(hosts[0].ip), NULL, "The host's address"},
 	{HOST_SECTION, "port", PORT(hosts[0].port), "7410",

@@ -3,6 +3,7 @@
 
 #include <xxhash.h>
 
+#include "common/config/trackers.h"
 #include "common/wire/status.h"
 
 static uint64_t score(uint16_t shard, uint16_t worker)
@@ -49,18 +50,26 @@ struct address worker_address(const struct config *config, uint16_t number)
 
 struct address node_address(const struct config *config, uint16_t node)
 {
-	if (node == NODE_SWITCH)
-		return (struct address){config->sw.ip, config->sw.control_port};
+	unsigned int number = node % NODES_OF_A_KIND;
+
+	if (node >= NODE_SWITCH)
+		return (struct address){switch_ip(config, number), config->sw.control_port};
+	if (node >= NODE_TRACKER)
+		return range_address(config, TRACKER_SERVER, number);
 	return worker_address(config, node);
 }
 
 const char *node_name(char text[NODE_NAME_BYTES], const struct config *config, uint16_t node)
 {
 	struct address address = node_address(config, node);
-	bool is_switch = node == NODE_SWITCH;
+	const char *role = node >= NODE_SWITCH	  ? "switch"
+			   : node >= NODE_TRACKER ? "tracker"
+						  : "mds";
+	int number = node >= NODE_SWITCH    ? node - NODE_SWITCH
+		     : node >= NODE_TRACKER ? 0
+					    : node / MAX_HOST_WORKERS;
 
-	snprintf(text, NODE_NAME_BYTES, "%s%d (%u.%u.%u.%u:%u)", is_switch ? "switch" : "mds",
-		 is_switch ? 0 : node / MAX_HOST_WORKERS, address.ip >> 24, address.ip >> 16 & 0xff,
-		 address.ip >> 8 & 0xff, address.ip & 0xff, address.port);
+	snprintf(text, NODE_NAME_BYTES, "%s%d (%u.%u.%u.%u:%u)", role, number, address.ip >> 24,
+		 address.ip >> 16 & 0xff, address.ip >> 8 & 0xff, address.ip & 0xff, address.port);
 	return text;
 }

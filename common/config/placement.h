@@ -16,7 +16,7 @@ void placement_init(struct placement *placement, const struct config *config);
 bool worker_exists(const struct config *config, uint16_t number);
 struct address worker_address(const struct config *config, uint16_t number);
 
-/* Writes "mds2 (10.0.0.3:7410)", or the like for NODE_SWITCH, and returns text. */
+/* Writes "mds2 (10.0.0.3:7410)", or the like for another kind of node, and returns text. */
 #define NODE_NAME_BYTES 48
 const char *node_name(char text[NODE_NAME_BYTES], const struct config *config, uint16_t node);
 struct address node_address(const struct config *config, uint16_t node);

@@ -13,6 +13,8 @@ static const struct numbered {
 	const char *name, *prefix;
 	size_t presence_offset, stride;
 } numbered[] = {
+	{SPINE_SECTION, "switch", offsetof(struct config, spines[0].present),
+	 sizeof(struct spine_config)},
 	{HOST_SECTION, "mds", offsetof(struct config, hosts[0].present),
 	 sizeof(struct host_config)},
 	{DATA_SECTION, "data", offsetof(struct config, data_nodes[0].present),

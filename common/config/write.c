@@ -48,6 +48,7 @@ void config_write(const struct config *config, FILE *file)
 		fprintf(file, "%s[%s]\n", i ? "\n" : "", name);
 		write_keys(config, (struct section){name, NO_HOST}, file);
 	}
+	write_numbered(config, SPINE_SECTION, file);
 	write_numbered(config, HOST_SECTION, file);
 	write_numbered(config, DATA_SECTION, file);
 }

@@ -28,6 +28,7 @@ static void codec_envelope(struct codec *codec, struct envelope *envelope, uint1
 	case ENVELOPE_REPLIES:
 		codec_u64(codec, &envelope->session);
 		codec_u64(codec, &envelope->clock_us);
+		codec_u8(codec, &envelope->tracker);
 		break;
 	case ENVELOPE_PEER:
 		codec_u16(codec, &envelope->to);

@@ -33,6 +33,8 @@ struct envelope {
 	uint64_t session; /* random, for one connection */
 	struct claims claims;
 	uint64_t clock_us; /* replies: the worker's clock, for a later request's `since_us` */
+	uint8_t tracker;   /* replies: the kind that queries on the worker's directories should pass
+			    */
 
 	/* Peers */
 	uint16_t to;

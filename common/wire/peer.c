@@ -3,9 +3,44 @@
 
 #define STARTS_RUN 0x80
 
+static void codec_tracking(struct codec *codec, struct tracking *tracking)
+{
+	codec_varint(codec, &tracking->since);
+	codec_varint32(codec, &tracking->digest);
+	codec_u8(codec, &tracking->kind);
+}
+
+static void codec_mark(struct codec *codec, struct mark *mark)
+{
+	codec_varint(codec, &mark->directory);
+	codec_varint(codec, &mark->ticket);
+}
+
+static void codec_insert(struct codec *codec, struct insert *insert)
+{
+	codec_mark(codec, &insert->mark);
+	codec_bytes(codec, &insert->reply, INSERT_REPLY_BYTES);
+	if (insert->reply.size) {
+		codec_varint32(codec, &insert->client.ip);
+		codec_u16(codec, &insert->client.port);
+	}
+}
+
+static void codec_pull(struct codec *codec, struct pull *pull)
+{
+	codec_varint(codec, &pull->directory);
+	codec_varint(codec, &pull->round);
+	codec_varint(codec, &pull->invalidation);
+	if (pull->directory == ALL_DIRECTORIES) {
+		codec_tracking(codec, &pull->tracking);
+		codec_u8(codec, &pull->range);
+	}
+}
+
 static void codec_hello(struct codec *codec, struct hello *hello)
 {
 	codec_u64(codec, &hello->config_digest);
+	codec_tracking(codec, &hello->tracking);
 	codec_varint(codec, &hello->stamp);
 	codec_varint(codec, &hello->trimmed);
 	codec_varint(codec, &hello->last);
@@ -54,13 +89,17 @@ void codec_peer_message(struct codec *codec, struct peer_message *message)
 		codec_bool(codec, &message->ack.gap);
 		break;
 	case PEER_MARK:
-		codec_varint(codec, &message->mark.directory);
-		codec_varint(codec, &message->mark.ticket);
+		codec_mark(codec, &message->mark);
+		break;
+	case PEER_INSERT:
+		codec_insert(codec, &message->insert);
+		break;
+	case PEER_INSERTED:
+		codec_mark(codec, &message->insert.mark);
+		codec_u8(codec, &message->insert.result);
 		break;
 	case PEER_PULL:
-		codec_varint(codec, &message->pull.directory);
-		codec_varint(codec, &message->pull.round);
-		codec_varint(codec, &message->pull.invalidation);
+		codec_pull(codec, &message->pull);
 		break;
 	case PEER_ANSWER:
 		codec_varint(codec, &message->answer.directory);

@@ -5,8 +5,9 @@
 
 #define PUSH_CHANGES_BYTES 1360
 #define PUSH_MAX_CHANGES 64
+#define INSERT_REPLY_BYTES 1280
 
-/* In a pull, it stands for every directory of the sender. */
+/* In a pull, it stands for every directory that the sender has in one range. */
 #define ALL_DIRECTORIES 0
 
 enum peer_type {
@@ -20,11 +21,21 @@ enum peer_type {
 	PEER_PREPARE = 8,
 	PEER_VOTE = 9,
 	PEER_RELEASE = 10,
+	PEER_INSERT = 11,
+	PEER_INSERTED = 12,
+};
+
+/* Where an owner wants its directories marked. */
+struct tracking {
+	uint64_t since;	 /* the owner's event at which it chose this: the latest choice holds */
+	uint32_t digest; /* of what its config says about that tracker */
+	uint8_t kind;
 };
 
 /* What two workers tell each other after either has started. */
 struct hello {
 	uint64_t config_digest;
+	struct tracking tracking;
 	uint64_t stamp;	  /* of the sender's latest invalidation */
 	uint64_t trimmed; /* its stream to the receiver holds the changes above this, */
 	uint64_t last;	  /* up to this */
@@ -49,14 +60,26 @@ struct ack {
 /* Rides on an insert, from a worker to itself. */
 struct mark {
 	uint64_t directory;
-	uint64_t
-		ticket; /* orders the insert among the worker's changes and the pulls it has seen */
+	/* Orders the insert among the worker's changes and the pulls that it has seen. */
+	uint64_t ticket;
+};
+
+/* To an owner that is its own tracker, and back with the result. */
+struct insert {
+	struct mark mark;
+	uint8_t result;
+	struct address client;
+	struct bytes reply; /* a sealed envelope to pass on to the client, or empty */
 };
 
 struct pull {
 	uint64_t directory;
 	uint64_t round;
 	uint64_t invalidation; /* if not 0, handles with an older stamp end here */
+
+	/* Only with ALL_DIRECTORIES */
+	struct tracking tracking;
+	uint8_t range;
 };
 
 /* Also how a holder asks whether the round is still running. */
@@ -110,6 +133,7 @@ struct peer_message {
 		struct push push;
 		struct ack ack;
 		struct mark mark;
+		struct insert insert;
 		struct pull pull;
 		struct answer answer;
 		struct end end;

@@ -79,13 +79,14 @@ enum opcode {
 	OP_SYNC = 48,
 	OP_STATUS = 49,
 	OP_REVOKE = 50,
-	OP_SWEEP = 51,
+	OP_SWEEP = 51, /* the tracker of the kind `flags` holds a tag for the directory `number` */
 	OP_FREEZE = 52,
 	OP_SCAN = 53,
 	OP_REPAIR = 54,
 	OP_RENEW =
 		55, /* the lease of the session `number`; the reply's number is 1 if it had one */
 	OP_GARBAGE = 56, /* see enum garbage_flag */
+	OP_TRACK = 57,	 /* use the tracker of the kind `flags`, and the mark mode `number` */
 
 	OPCODES,
 };

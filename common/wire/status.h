@@ -3,8 +3,17 @@
 
 #include "common/wire/codec.h"
 
-/* Stands for the switch's loader where a worker's number could. */
-#define NODE_SWITCH UINT16_MAX
+/* These, plus a number below NODES_OF_A_KIND, stand for other daemons where a worker's number
+ * could. */
+#define NODES_OF_A_KIND 64
+#define NODE_TRACKER 0xff00 /* a worker of the dedicated tracker */
+#define NODE_LEAF 0xff40    /* the loader of a switch that only forwards */
+#define NODE_SWITCH 0xff80  /* the loader of a switch that holds a range of the dirty set */
+
+static inline bool node_is_worker(uint16_t node)
+{
+	return node < NODE_TRACKER;
+}
 
 #define STATUS_MAX_COUNTERS 48
 #define STATUS_NAME_BYTES 24 /* with the terminator; lower-case letters, digits and '_' */

@@ -41,7 +41,7 @@ static inline uint64_t caller_id(const struct caller *caller)
 	return caller->session ^ caller->key.claims.id;
 }
 
-/* What the switch said about the call's directory. With no query, the epoch is 0. */
+/* What the tracker said about the call's directory. With no query, the epoch is 0. */
 struct verdict {
 	uint32_t epoch;
 	bool clean;

@@ -3,8 +3,10 @@
 
 #define COUNTERS(X)                                                                                \
 	X(requests)	   /* from clients, resent ones included */                                \
+	X(datagrams_in)	   /* from anyone */                                                       \
+	X(datagrams_out)   /* to anyone */                                                         \
 	X(updates)	   /* to directories: creates, deletes, mkdirs and rmdirs */               \
-	X(inserts)	   /* sent to the switch */                                                \
+	X(inserts)	   /* sent to the tracker */                                               \
 	X(overflows)	   /* inserts that found their set full */                                 \
 	X(pushes)	   /* datagrams of changes sent to owners */                               \
 	X(changes_applied) /* as an owner */                                                       \

@@ -1,7 +1,7 @@
 /* What a worker needs from the world around it, apart from its disk. */
 #pragma once
 
-#include "common/base/util.h"
+#include "common/wire/status.h"
 
 struct server_io {
 	void *context;
@@ -9,5 +9,5 @@ struct server_io {
 	void (*send)(void *context, struct address to, struct bytes datagram);
 	uint64_t (*monotonic_us)(void *context);
 	int64_t (*real_ns)(void *context);
-	uint64_t (*rss_bytes)(void *context); /* of the process */
+	void (*add_usage)(struct status *status); /* the memory and CPU time used; may be NULL */
 };

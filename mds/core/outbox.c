@@ -4,7 +4,6 @@
 #include <assert.h>
 
 #include "common/auth/gate.h"
-#include "common/wire/fingerprint.h"
 
 #define OPEN_CLIENTS 64
 #define SPARE_PARCELS 256
@@ -105,7 +104,8 @@ static void open_reply(const struct worker *worker, struct datagram *datagram,
 	struct envelope envelope = {.kind = ENVELOPE_REPLIES,
 				    .node = worker->number,
 				    .session = answer->caller->session,
-				    .clock_us = answer->clock_us};
+				    .clock_us = answer->clock_us,
+				    .tracker = worker->tracking.kind};
 
 	datagram_open(datagram, &envelope);
 	if (!datagram_add(datagram, answer->reply)) {
@@ -185,19 +185,36 @@ void outbox_peer(struct worker *worker, uint16_t peer, uint64_t peer_incarnation
 	open_peer(worker, &parcel->datagram, peer, peer_incarnation, message);
 }
 
-void outbox_switch(struct worker *worker, const struct dirty_header *header, uint16_t to,
-		   struct peer_message *message, const struct answer_to_client *answer)
+struct bytes outbox_seal_reply(const struct worker *worker, struct datagram *datagram,
+			       const struct answer_to_client *answer)
+{
+	open_reply(worker, datagram, answer);
+	return datagram_seal(datagram, sealing(worker, answer->caller->key.bytes));
+}
+
+void outbox_pass_on(struct worker *worker, struct address to, struct bytes sealed)
+{
+	struct datagram *datagram =
+		&new_parcel(worker->outbox, &worker->outbox->outgoing, to)->datagram;
+
+	datagram_init(datagram, NULL);
+	datagram_add(datagram, sealed);
+}
+
+void outbox_tracker(struct worker *worker, struct address tracker,
+		    const struct dirty_header *header, struct peer_message *message,
+		    const struct answer_to_client *answer)
 {
 	struct outbox *outbox = worker->outbox;
-	struct datagram *datagram =
-		&new_parcel(outbox, &outbox->outgoing, switch_address(worker->config))->datagram;
+	struct datagram *datagram = &new_parcel(outbox, &outbox->outgoing, tracker)->datagram;
 
 	datagram_init(datagram, header);
-	if (answer) {
-		open_reply(worker, datagram, answer);
-		datagram_seal(datagram, sealing(worker, answer->caller->key.bytes));
-	}
-	open_peer(worker, datagram, to, to == worker->number ? worker->incarnation : 0, message);
+	if (answer)
+		outbox_seal_reply(worker, datagram, answer);
+	if (header->op == DIRTY_REMOVE)
+		open_peer(worker, datagram, TO_ALL_WORKERS, 0, message);
+	else
+		open_peer(worker, datagram, worker->number, worker->incarnation, message);
 	datagram_seal(datagram, sealing(worker, outbox->peer_key));
 }
 
@@ -237,6 +254,7 @@ void outbox_send(struct worker *worker)
 	for (struct parcel *parcel; (parcel = take_first(&worker->outbox->outgoing));) {
 		if (parcel->datagram.envelope)
 			datagram_seal(&parcel->datagram, sealing(worker, parcel->key));
+		COUNT(worker, datagrams_out);
 		worker->io.send(worker->io.context, parcel->to,
 				codec_done(&parcel->datagram.codec));
 		recycle(worker->outbox, parcel);

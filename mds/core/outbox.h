@@ -20,9 +20,18 @@ void outbox_refuse(struct worker *worker, struct address to, const struct envelo
 void outbox_peer(struct worker *worker, uint16_t peer, uint64_t peer_incarnation,
 		 struct peer_message *message);
 
-/* A datagram of its own through the switch: a message for `to`, and a reply unless that is NULL. */
-void outbox_switch(struct worker *worker, const struct dirty_header *header, uint16_t to,
-		   struct peer_message *message, const struct answer_to_client *answer);
+/*
+ * A datagram of its own through the tracker: a reply unless that is NULL, and a message. That of a
+ * remove is for every worker, and that of an insert for this one.
+ */
+void outbox_tracker(struct worker *worker, struct address tracker,
+		    const struct dirty_header *header, struct peer_message *message,
+		    const struct answer_to_client *answer);
+
+/* Adds a reply to the datagram, as an envelope that another worker can pass on. */
+struct bytes outbox_seal_reply(const struct worker *worker, struct datagram *datagram,
+			       const struct answer_to_client *answer);
+void outbox_pass_on(struct worker *worker, struct address to, struct bytes sealed);
 
 /* Whether an envelope comes from a worker of this cluster. */
 bool outbox_knows_peer_key(const struct worker *worker, const struct received *received);

@@ -43,7 +43,9 @@
 	X(18, SYNCED_RESERVATIONS)                                                                 \
 	X(18, TRIM_AFTER_SYNC)                                                                     \
 	X(18, UNDO_LOST_CHANGES)                                                                   \
-	X(18, PURGE_ORPHANS)
+	X(18, PURGE_ORPHANS)                                                                       \
+	X(19, MOVE_LOSES_BELIEF)                                                                   \
+	X(19, LATEST_CHOICE)
 
 #define RULE_CONSTANT(number, name) RULE_##name,
 enum rule {

@@ -7,6 +7,7 @@
 
 #include "common/base/timer.h"
 #include "common/config/placement.h"
+#include "common/wire/peer.h"
 #include "mds/core/counters.h"
 #include "mds/core/io.h"
 #include "mds/core/rules.h"
@@ -21,8 +22,9 @@ struct worker {
 	struct placement placement;
 	struct server_io io;
 	uint16_t number;
-	uint16_t peer_limit;  /* above every worker's number: the length of arrays by peer */
-	uint64_t incarnation; /* above that of every earlier start */
+	uint16_t peer_limit;	  /* above every worker's number: the length of arrays by peer */
+	uint64_t incarnation;	  /* above that of every earlier start */
+	struct tracking tracking; /* of its own directories */
 
 	uint64_t now_us; /* monotonic */
 	int64_t now_ns;	 /* real */
@@ -45,6 +47,8 @@ struct worker {
 	struct replies *replies;
 	struct streams *streams;
 	struct changelogs *changelogs;
+	struct trackers *trackers;
+	struct rounds *rounds;
 	struct aggregator *aggregator;
 	struct inboxes *inboxes;
 	struct pins *pins;

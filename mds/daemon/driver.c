@@ -1,19 +1,20 @@
 /* Connects a struct server to an event loop and a disk. */
 #include "mds/daemon/driver.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "common/base/log.h"
 #include "common/config/placement.h"
+#include "common/config/trackers.h"
 #include "common/io/loop.h"
 #include "common/io/udp.h"
+#include "common/io/usage.h"
 #include "mds/server.h"
 #include "mds/store/disk/file_disk.h"
 
 struct driver {
 	const struct host *host;
+	const struct stop *stop;
 	uint16_t number;
 	struct disk *disk;
 	struct loop *loop;
@@ -44,20 +45,6 @@ static int64_t real_ns(void *context)
 	return clock_real_ns();
 }
 
-static uint64_t rss_bytes(void *context)
-{
-	FILE *file = fopen("/proc/self/statm", "re");
-	char line[128], *resident = NULL;
-
-	(void)context;
-	if (!file)
-		return 0;
-	if (fgets(line, sizeof(line), file))
-		resident = strchr(line, ' ');
-	fclose(file);
-	return resident ? strtoull(resident, NULL, 10) * getpagesize() : 0;
-}
-
 static int listen_on(struct driver *driver, struct address address, bool shared,
 		     struct error *error)
 {
@@ -76,10 +63,10 @@ static int open_network(struct driver *driver, struct error *error)
 
 	if (result)
 		return result;
-	loop_add_eventfd(driver->loop, driver->host->stop_fd);
+	loop_add_eventfd(driver->loop, driver->stop->fd);
 	loop_add_eventfd(driver->loop, file_disk_event_fd(driver->disk));
 	result = listen_on(driver, worker_address(config, driver->number), false, error);
-	if (!result && config->cluster.tracker == TRACKER_SWITCH)
+	if (!result && switch_count(config))
 		result = listen_on(driver, (struct address){INADDR_ANY, config->sw.pull_port}, true,
 				   error);
 	return result;
@@ -92,7 +79,7 @@ static int start(struct driver *driver, unsigned int index, struct error *error)
 	struct server_options options = {
 		.config = config,
 		.secret = &driver->host->secret,
-		.io = {driver, send_datagram, monotonic_us, real_ns, rss_bytes},
+		.io = {driver, send_datagram, monotonic_us, real_ns, usage_add},
 		.store_memory_bytes = config->mds.memory_bytes / config->mds.workers,
 		.number = driver->number,
 	};
@@ -121,7 +108,7 @@ static int serve(struct driver *driver, struct error *error)
 		uint64_t deadline_us;
 		int result = server_step(driver->server, &deadline_us, error);
 
-		if (!result && driver->host->stopping)
+		if (!result && driver->stop->requested)
 			return server_sync(driver->server, error);
 		if (!result)
 			result = loop_turn(driver->loop, deadline_us, SERVER_MAX_BATCH, error);
@@ -130,9 +117,11 @@ static int serve(struct driver *driver, struct error *error)
 	}
 }
 
-int driver_run(const struct host *host, unsigned int index, struct error *error)
+int driver_run(void *context, unsigned int index, const struct stop *stop, struct error *error)
 {
-	struct driver driver = {.host = host, .number = host->number * MAX_HOST_WORKERS + index};
+	const struct host *host = context;
+	struct driver driver = {
+		.host = host, .stop = stop, .number = host->number * MAX_HOST_WORKERS + index};
 	int result = start(&driver, index, error);
 
 	if (!result)

@@ -1,19 +1,16 @@
-/* Runs one worker on the real network, clock and disk. */
+/* Drives one worker with a real network, disk and clock. */
 #pragma once
-
-#include <stdatomic.h>
 
 #include "common/auth/key.h"
 #include "common/config/config.h"
+#include "common/io/crew.h"
 
-/* What the threads of a host share. Only `stopping` changes, and stop_fd is then written to. */
+/* What the workers of a host share. */
 struct host {
 	const struct config *config;
 	struct secret secret;
 	unsigned int number;
-	atomic_bool stopping;
-	int stop_fd;
 };
 
-/* Serves as the host's worker with this index, on the calling thread, until the host stops. */
-int driver_run(const struct host *host, unsigned int index, struct error *error);
+/* Its context is a struct host. Serves until it is stopped, and then syncs the journal. */
+crew_fn driver_run;

@@ -1,11 +1,13 @@
-/* Requests from `switchfs key`, `switchfs fsck` and the loader. */
+/* Requests from `switchfs key`, `switchfs fsck`, `switchfs tracker` and the trackers. */
 #include "mds/ops/admin.h"
 
+#include "common/config/trackers.h"
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
 #include "mds/files/lifetime.h"
 #include "mds/ops/handlers.h"
 #include "mds/protocol/aggregate.h"
+#include "mds/protocol/changelog.h"
 #include "mds/protocol/stream.h"
 #include "mds/recovery/orphans.h"
 #include "mds/recovery/sync.h"
@@ -58,7 +60,22 @@ int op_revoke(struct worker *worker, struct call *call, struct reply *reply)
 int op_sweep(struct worker *worker, struct call *call, struct reply *reply)
 {
 	(void)reply;
-	aggregate_on_sweep(worker, call->request.number);
+	aggregate_on_sweep(worker, call->request.flags, call->request.number);
+	return 0;
+}
+
+int op_track(struct worker *worker, struct call *call, struct reply *reply)
+{
+	const struct request *request = &call->request;
+
+	(void)reply;
+	if (request->flags >= TRACKER_KINDS || request->number > MARK_ALWAYS)
+		return -EINVAL;
+	if (!tracker_ranges(worker->config, request->flags))
+		return -EDESTADDRREQ;
+	changelog_set_mark_mode(worker, request->number);
+	if (request->flags != worker->tracking.kind)
+		aggregate_use_tracker(worker, request->flags);
 	return 0;
 }
 

@@ -50,7 +50,7 @@ int op_readdir(struct worker *worker, struct call *call, struct reply *reply)
 
 	if (!result)
 		result = permit_inode(&call->context.user, &inode, MAY_READ);
-	if (!result && !(continues && aggregate_has_caught_up(worker)))
+	if (!result && !(continues && aggregate_has_caught_up(worker, after.id)))
 		result = aggregate_for_read(worker, call, after.id);
 	if (result)
 		return result;

@@ -31,7 +31,7 @@ handler_fn op_publish, op_lock, op_renew, op_sync, op_garbage;
 handler_fn op_status;
 
 /* admin.c */
-handler_fn op_revoke, op_sweep, op_freeze, op_scan, op_repair;
+handler_fn op_revoke, op_sweep, op_track, op_freeze, op_scan, op_repair;
 
 static inline struct codec reply_data_encoder(struct reply *reply, size_t size)
 {

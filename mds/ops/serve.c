@@ -61,6 +61,7 @@ static const struct operation {
 	[OP_STATUS] = {op_status, THE_WORKER, ANYONE},
 	[OP_REVOKE] = {op_revoke, THE_WORKER, ADMIN},
 	[OP_SWEEP] = {op_sweep, AN_ID, ADMIN},
+	[OP_TRACK] = {op_track, THE_WORKER, ROOT},
 	[OP_FREEZE] = {op_freeze, THE_WORKER, ROOT},
 	[OP_SCAN] = {op_scan, THE_WORKER, ROOT},
 	[OP_REPAIR] = {op_repair, A_KEY, ROOT},
@@ -138,7 +139,8 @@ static int check_credentials(struct worker *worker, struct call *call, enum subj
 static int admit_update(struct worker *worker, struct call *call, const struct operation *operation)
 {
 	const struct request *request = &call->request;
-	bool adds_nothing = operation->subject == AN_OPEN_FILE || request->opcode == OP_FREEZE ||
+	bool adds_nothing = operation->subject == AN_OPEN_FILE ||
+			    operation->subject == THE_WORKER ||
 			    (request->opcode == OP_OPEN && !(request->flags & OPEN_CREATE));
 
 	if (operation->privilege == ANYONE && admin_await_thaw(worker, call))

@@ -3,6 +3,7 @@
 #include "mds/core/records.h"
 #include "mds/ops/handlers.h"
 #include "mds/protocol/aggregate.h"
+#include "mds/protocol/changelog.h"
 #include "mds/protocol/stream.h"
 #include "mds/recovery/replies.h"
 
@@ -18,7 +19,10 @@ int op_status(struct worker *worker, struct call *call, struct reply *reply)
 	(void)call;
 	status_add(&status, "ready", COUNTER_MIN, links_all_met(worker));
 	status_add(&status, "inodes", COUNTER_SUM, inode_count(worker));
-	status_add(&status, "rss_bytes", COUNTER_MAX, worker->io.rss_bytes(worker->io.context));
+	if (worker->io.add_usage)
+		worker->io.add_usage(&status);
+	status_add(&status, "tracker", COUNTER_MAX, worker->tracking.kind);
+	status_add(&status, "mark", COUNTER_MAX, changelog_mark_mode(worker));
 	status_add(&status, "changelog_bytes", COUNTER_SUM, streams_size_bytes(worker));
 	status_add(&status, "dirty_directories", COUNTER_SUM, aggregate_directory_count(worker));
 	status_add(&status, "remembered_replies", COUNTER_SUM, replies_count(worker));

@@ -1,65 +1,57 @@
 /*
- * Rounds. The owner removes the directory's tag, which pulls every worker; each answers, pushes its
- * stream, and holds new updates until the round ends. So when the last answer has been applied, the
- * directory is exactly current, and every read that waits at that moment may see it.
+ * What an owner knows of its dirty directories, and which of them get a round. Every read that
+ * waits at the moment when a round completes may see the directory.
  */
 #include "mds/protocol/aggregate.h"
 
-#include <arpa/inet.h>
-
-#include "mds/core/serial.h"
+#include "common/tracking/fingerprint.h"
 #include "mds/protocol/invalidation.h"
+#include "mds/protocol/round.h"
 #include "mds/protocol/tracker.h"
 
-#define MAX_RUNNING_ROUNDS 64
-#define STALL_MIN_US (128 * US_PER_MS)
-#define STALL_MAX_US (2048 * US_PER_MS)
-#define UNTRACKED_EPOCH 1 /* with no switch, belief still waits for one pull after a start */
-
-enum state {
-	IDLE,	    /* if dirty, it waits for the pushes to pause */
-	QUEUED,	    /* for its turn, and for every worker to be responsive */
-	REMOVING,   /* the remove has not come back from the switch */
-	COLLECTING, /* it has; answers are missing */
-};
-
-/* What a round awaits from a peer: these two, or its stream to be applied up to the value - 1. */
-#define SILENT 0
-#define COUNTED UINT64_MAX
+#define MAX_RUNNING_ROUNDS 64 /* shared out among the ranges */
 
 TAILQ_HEAD(directories, directory);
 
-/* A directory that is not known to be clean; or, under ALL_DIRECTORIES, the pull that gives belief.
- */
+/* A directory that is not known to be clean. It runs a round, is queued for one, or lingers. */
 struct directory {
 	struct idmap_node node;
 	TAILQ_ENTRY(directory) link;
-	struct directories *list;
-	enum state state;
-	struct timer timer;
+	struct directories *queue;
+	struct timer timer; /* while it lingers, for the pushes to pause */
 	struct wait_queue readers, lookups;
+	struct round round;
 
 	bool pushed;	 /* since its last round: it may show a later update without an earlier */
 	bool unfinished; /* a round has removed its tag, and has not completed */
-	bool tag_left;	 /* in the switch, where no read may ever come to remove it */
+	bool tag_left;	 /* in the tracker, where no read may ever come to remove it */
 	bool wants_fence;
 	bool fenced;
 	uint64_t pushed_us;
+};
 
-	struct pull pull;
-	uint32_t epoch;
-	uint16_t uncounted;
-	uint64_t *awaited; /* by peer */
-	uint64_t started_us, retry_us, stall_us;
+/* Ranges share nothing, so that one whose switch is down delays no other. */
+struct range {
+	struct directories urgent, background;
+	uint32_t running_count;
+	struct timer pause; /* after a stall, so that held updates get their turn */
+
+	uint32_t believed_epoch;
+	bool seeks_belief;
+	struct round pull_of_all;
 };
 
 struct aggregator {
 	struct idmap directories;
-	struct directories urgent, background, running;
-	uint32_t running_count;
-	uint32_t believed_epoch;
-	struct timer pause; /* after a stall, so that held updates get their turn */
+	struct range ranges[MAX_RANGES];
+	unsigned int range_count;
 };
+
+static struct range *range_of(const struct worker *worker, uint64_t id)
+{
+	return &worker->aggregator
+			->ranges[range_of_directory(worker->config, worker->tracking.kind, id)];
+}
 
 static struct directory *find(const struct worker *worker, uint64_t id)
 {
@@ -75,7 +67,6 @@ static struct directory *get(struct worker *worker, uint64_t id, size_t limit)
 		return directory;
 
 	directory = must_alloc(sizeof(*directory));
-	directory->stall_us = STALL_MIN_US;
 	TAILQ_INIT(&directory->readers);
 	TAILQ_INIT(&directory->lookups);
 	idmap_add(&worker->aggregator->directories, &directory->node, id);
@@ -84,25 +75,26 @@ static struct directory *get(struct worker *worker, uint64_t id, size_t limit)
 
 static bool is_running(const struct directory *directory)
 {
-	return directory->state == REMOVING || directory->state == COLLECTING;
+	return directory->round.state != ROUND_IDLE;
 }
 
-static void move_to(struct directory *directory, struct directories *list, enum state state)
+static void move_to(struct directory *directory, struct directories *queue)
 {
-	if (directory->list)
-		TAILQ_REMOVE(directory->list, directory, link);
-	if (list)
-		TAILQ_INSERT_TAIL(list, directory, link);
-	directory->list = list;
-	directory->state = state;
+	if (directory->queue)
+		TAILQ_REMOVE(directory->queue, directory, link);
+	if (queue)
+		TAILQ_INSERT_TAIL(queue, directory, link);
+	directory->queue = queue;
 }
 
-static void queue(struct worker *worker, struct directory *directory, struct directories *list)
+static void enqueue(struct worker *worker, struct directory *directory, bool urgent)
 {
-	if (is_running(directory) || directory->list == &worker->aggregator->urgent)
+	struct range *range = range_of(worker, directory->node.id);
+
+	if (is_running(directory) || directory->queue == &range->urgent)
 		return;
 	timer_stop(&worker->timers, &directory->timer);
-	move_to(directory, list, QUEUED);
+	move_to(directory, urgent ? &range->urgent : &range->background);
 }
 
 static void discard(struct worker *worker, struct directory *directory)
@@ -123,19 +115,14 @@ static void on_idle(void *context, struct timer *timer)
 	else if (due_us > worker->now_us)
 		timer_start(&worker->timers, timer, due_us, on_idle);
 	else
-		queue(worker, directory, &worker->aggregator->background);
+		enqueue(worker, directory, false);
 }
 
 static void linger(struct worker *worker, struct directory *directory)
 {
-	if (directory->state == IDLE && !timer_is_running(&directory->timer))
+	if (!is_running(directory) && !directory->queue && !timer_is_running(&directory->timer))
 		worker_after(worker, &directory->timer, worker->config->mds.aggregate_delay_us,
 			     on_idle);
-}
-
-static void seek_belief(struct worker *worker)
-{
-	queue(worker, get(worker, ALL_DIRECTORIES, SIZE_MAX), &worker->aggregator->urgent);
 }
 
 /* Reading */
@@ -148,7 +135,7 @@ static struct directory *seek_round(struct worker *worker, uint64_t id, bool fen
 
 	if (directory) {
 		directory->wants_fence |= fence;
-		queue(worker, directory, &worker->aggregator->urgent);
+		enqueue(worker, directory, true);
 	}
 	return directory;
 }
@@ -173,23 +160,25 @@ static bool looks_current(const struct directory *directory, struct verdict verd
 
 int aggregate_for_read(struct worker *worker, struct call *call, uint64_t directory)
 {
-	uint32_t believed = worker->aggregator->believed_epoch, epoch = call->verdict.epoch;
-	bool tracked = tracker_covers(worker, directory);
+	struct range *range = range_of(worker, directory);
+	const struct directory *known = find(worker, directory);
+	uint32_t believed = range->believed_epoch;
+	struct verdict verdict = call->verdict;
 
 	if (call->progress.waited_for == WAIT_ROUND)
 		return 0;
+	if (worker->tracking.kind == TRACKER_OWNER)
+		verdict = (struct verdict){UNTRACKED_EPOCH, !known || !known->tag_left};
 
-	if (believed && !tracked) {
-		const struct directory *known = find(worker, directory);
-
+	if (believed && !tracker_covers(worker, directory)) {
 		if (!known || !known->pushed)
 			return 0;
-	} else if (believed ? epoch == believed || !RULE(BELIEVE_AFTER_PULL)
+	} else if (believed ? verdict.epoch == believed || !RULE(BELIEVE_AFTER_PULL)
 			    : !RULE(RESTART_LOSES_BELIEF)) {
-		if (looks_current(find(worker, directory), call->verdict))
+		if (looks_current(known, verdict))
 			return 0;
-	} else if (epoch || !believed) {
-		seek_belief(worker);
+	} else if (verdict.epoch || !believed) {
+		range->seeks_belief = true;
 	}
 	return await_round(worker, call, directory, false);
 }
@@ -210,9 +199,9 @@ int aggregate_fence(struct worker *worker, struct call *call, uint64_t directory
 						       : await_round(worker, call, directory, true);
 }
 
-bool aggregate_has_caught_up(const struct worker *worker)
+bool aggregate_has_caught_up(const struct worker *worker, uint64_t directory)
 {
-	return worker->aggregator->believed_epoch != 0;
+	return range_of(worker, directory)->believed_epoch != 0;
 }
 
 int aggregate_allow_handle(struct worker *worker, struct call *call, uint64_t directory)
@@ -221,7 +210,7 @@ int aggregate_allow_handle(struct worker *worker, struct call *call, uint64_t di
 
 	if (!known)
 		return 0;
-	if (is_running(known) && known->pull.invalidation)
+	if (is_running(known) && known->round.pull.invalidation)
 		return call_wait(worker, call, &known->lookups, WAIT_FENCE);
 	known->fenced = false;
 	return 0;
@@ -229,52 +218,35 @@ int aggregate_allow_handle(struct worker *worker, struct call *call, uint64_t di
 
 /* Rounds */
 
-static void send_end(struct worker *worker, uint16_t peer, uint64_t directory, uint64_t round)
+static void on_pause_over(void *context, struct timer *timer)
 {
-	if (directory != ALL_DIRECTORIES)
-		link_send(worker, peer,
-			  &(struct peer_message){.type = PEER_END, .end = {directory, round}});
+	(void)context, (void)timer; /* the settling that follows starts the rounds */
 }
 
-static void end_round(struct worker *worker, struct directory *directory)
+static void count_out(struct worker *worker, struct range *range, enum round_outcome outcome)
 {
-	FOR_EACH_PEER(worker, peer)
-		send_end(worker, peer, directory->node.id, directory->pull.round);
-	timer_stop(&worker->timers, &directory->timer);
-	move_to(directory, NULL, IDLE);
-	worker->aggregator->running_count--;
-	free(directory->awaited);
-	directory->awaited = NULL;
+	range->running_count--;
+	if (outcome == ROUND_STALLED)
+		worker_after(worker, &range->pause, RETRY_MAX_US, on_pause_over);
+}
+
+static void on_round_end(struct worker *worker, struct round *round, enum round_outcome outcome)
+{
+	struct directory *directory = container_of(round, struct directory, round);
+
+	count_out(worker, range_of(worker, directory->node.id), outcome);
+	if (outcome == ROUND_COMPLETE) /* before lookups, which would lift the fence */
+		calls_wake(worker, &directory->readers);
 	calls_wake(worker, &directory->lookups);
-}
-
-static void abort_round(struct worker *worker, struct directory *directory)
-{
-	struct aggregator *aggregator = worker->aggregator;
-
-	COUNT(worker, rounds_aborted);
-	end_round(worker, directory);
-	queue(worker, directory,
-	      TAILQ_EMPTY(&directory->readers) ? &aggregator->background : &aggregator->urgent);
-}
-
-static void complete_if_all_counted(struct worker *worker, struct directory *directory)
-{
-	if (directory->state != COLLECTING || directory->uncounted > 0)
-		return;
-
-	calls_wake(worker, &directory->readers); /* before lookups, which would lift the fence */
-	end_round(worker, directory);
-	if (directory->node.id == ALL_DIRECTORIES) {
-		worker->aggregator->believed_epoch = directory->epoch;
-		discard(worker, directory);
+	if (outcome != ROUND_COMPLETE) {
+		enqueue(worker, directory, !TAILQ_EMPTY(&directory->readers));
 		return;
 	}
 
 	COUNT(worker, aggregations);
 	directory->pushed = directory->unfinished = directory->wants_fence = false;
-	directory->fenced = directory->pull.invalidation != 0;
-	directory->stall_us = STALL_MIN_US;
+	directory->fenced = round->pull.invalidation != 0;
+	directory->tag_left |= round->left_tag && RULE(SWEEP);
 	if (directory->tag_left)
 		linger(worker, directory);
 	else if (directory->fenced) /* for the calls just woken */
@@ -283,188 +255,101 @@ static void complete_if_all_counted(struct worker *worker, struct directory *dir
 		discard(worker, directory);
 }
 
-static void ask_silent_peers(struct worker *worker, const struct directory *directory)
-{
-	struct peer_message message = {.type = PEER_PULL, .pull = directory->pull};
-
-	FOR_EACH_PEER(worker, peer)
-		if (directory->awaited[peer] == SILENT)
-			link_send(worker, peer, &message);
-}
-
-/* Each remove opens a round of a new number, so that answers to an earlier one do not count. */
-static void send_remove(struct worker *worker, struct directory *directory)
-{
-	if (RULE(LAST_REMOVE_ONLY) || directory->started_us == worker->now_us) {
-		directory->pull.round = serial_next_event(worker);
-		directory->uncounted = worker->placement.worker_count;
-		memset(directory->awaited, SILENT, worker->peer_limit * sizeof(uint64_t));
-	}
-	if (tracker_covers(worker, directory->node.id)) {
-		tracker_remove(worker, directory->pull);
-	} else {
-		directory->state = COLLECTING;
-		directory->epoch = UNTRACKED_EPOCH;
-		ask_silent_peers(worker, directory);
-	}
-}
-
-static void on_pause_over(void *context, struct timer *timer)
-{
-	(void)context, (void)timer; /* the settling that follows starts the rounds */
-}
-
-static void give_up(struct worker *worker, struct directory *directory)
-{
-	FOR_EACH_PEER(worker, peer)
-		if (directory->awaited[peer] != COUNTED)
-			link_suspect(worker, peer);
-	directory->stall_us = min_u64(2 * directory->stall_us, STALL_MAX_US);
-	worker_after(worker, &worker->aggregator->pause, RETRY_MAX_US, on_pause_over);
-	abort_round(worker, directory);
-}
-
-static void on_round_slow(void *context, struct timer *timer)
-{
-	struct directory *directory = container_of(timer, struct directory, timer);
-	struct worker *worker = context;
-
-	if (worker->now_us - directory->started_us >= directory->stall_us && RULE(ABORT_STALLED)) {
-		give_up(worker, directory);
-		return;
-	}
-
-	/* Once the remove has passed, sending it again would void the answers, and starve under
-	 * loss. */
-	if (directory->state == REMOVING)
-		send_remove(worker, directory);
-	else
-		ask_silent_peers(worker, directory);
-	directory->retry_us = next_retry_us(directory->retry_us);
-	worker_after(worker, timer, directory->retry_us, on_round_slow);
-}
-
 static void start_round(struct worker *worker, struct directory *directory)
 {
-	move_to(directory, &worker->aggregator->running, REMOVING);
-	worker->aggregator->running_count++;
+	struct pull pull = {.directory = directory->node.id,
+			    .invalidation =
+				    directory->wants_fence ? invalidation_next_stamp(worker) : 0};
+
+	move_to(directory, NULL);
 	directory->unfinished = true;
 	directory->tag_left = false;
-	directory->awaited = must_alloc(worker->peer_limit * sizeof(uint64_t));
-	directory->pull = (struct pull){
-		.directory = directory->node.id,
-		.invalidation = directory->wants_fence ? invalidation_next_stamp(worker) : 0};
-	directory->started_us = worker->now_us;
-	directory->retry_us = RETRY_MIN_US;
-	send_remove(worker, directory);
-	worker_after(worker, &directory->timer, RETRY_MIN_US, on_round_slow);
+	round_start(worker, &directory->round, pull, on_round_end);
+}
+
+static void on_pull_of_all_end(struct worker *worker, struct round *round,
+			       enum round_outcome outcome)
+{
+	struct range *range = container_of(round, struct range, pull_of_all);
+
+	count_out(worker, range, outcome);
+	if (outcome == ROUND_COMPLETE) {
+		range->believed_epoch = round->epoch;
+		range->seeks_belief = false;
+	}
+}
+
+static void start_rounds(struct worker *worker, uint8_t index)
+{
+	struct range *range = &worker->aggregator->ranges[index];
+
+	if (range->seeks_belief && range->pull_of_all.state == ROUND_IDLE) {
+		range->running_count++;
+		round_start(worker, &range->pull_of_all,
+			    (struct pull){.tracking = worker->tracking, .range = index},
+			    on_pull_of_all_end);
+	}
+	for (;;) {
+		uint32_t share = range->running_count * worker->aggregator->range_count;
+		struct directory *next = TAILQ_FIRST(&range->urgent);
+
+		if (!next && share < MAX_RUNNING_ROUNDS / 2)
+			next = TAILQ_FIRST(&range->background);
+		if (!next || share >= MAX_RUNNING_ROUNDS)
+			return;
+		range->running_count++;
+		start_round(worker, next);
+	}
 }
 
 /* A round that a silent worker would stall is not started: it would only hold the others. */
 static void settle(struct worker *worker)
 {
+	for (unsigned int i = 0; i < worker->aggregator->range_count; i++)
+		if (links_all_responsive(worker) &&
+		    !timer_is_running(&worker->aggregator->ranges[i].pause))
+			start_rounds(worker, i);
+}
+
+/* Belief */
+
+static void lose_belief(struct worker *worker, struct range *range)
+{
+	range->believed_epoch = 0;
+	round_void(worker, &range->pull_of_all);
+}
+
+void aggregate_use_tracker(struct worker *worker, enum tracker_kind kind)
+{
 	struct aggregator *aggregator = worker->aggregator;
 
-	if (!links_all_responsive(worker) || timer_is_running(&aggregator->pause))
-		return;
-
-	while (aggregator->running_count < MAX_RUNNING_ROUNDS) {
-		struct directory *next = TAILQ_FIRST(&aggregator->urgent);
-
-		if (!next && aggregator->running_count < MAX_RUNNING_ROUNDS / 2)
-			next = TAILQ_FIRST(&aggregator->background);
-		if (!next)
-			break;
-		start_round(worker, next);
+	rounds_void_all(worker);
+	tracker_choose(worker, kind);
+	aggregator->range_count = tracker_ranges(worker->config, kind);
+	for (struct range *range = aggregator->ranges; range < aggregator->ranges + MAX_RANGES;
+	     range++) {
+		if (RULE(MOVE_LOSES_BELIEF))
+			lose_belief(worker, range);
+		range->seeks_belief = true;
 	}
+
+	/* The ranges may have changed. */
+	for (struct directory *directory = idmap_oldest(&aggregator->directories); directory;
+	     directory = idmap_next(&directory->node))
+		if (directory->queue)
+			enqueue(worker, directory, !TAILQ_EMPTY(&directory->readers));
 }
 
-static struct directory *find_round(const struct worker *worker, uint64_t id, uint64_t round)
-{
-	struct directory *directory = find(worker, id);
+/* Pushes, inserts and sweeps */
 
-	return directory && is_running(directory) && directory->pull.round == round ? directory
-										    : NULL;
-}
-
-/*
- * A stale remove leaves the tag, and the round is sound all the same: no earlier remove of ours can
- * take effect after it.
+/* With no room to remember that one directory is dirty, all of its range are, as after a restart.
  */
-void aggregate_on_stamp(struct worker *worker, const struct pull *pull,
-			const struct dirty_header *header)
-{
-	struct directory *directory = find_round(worker, pull->directory, pull->round);
-
-	if (!directory || directory->state != REMOVING)
-		return;
-	directory->state = COLLECTING;
-	directory->epoch = ntohl(header->epoch);
-	directory->tag_left = header->result == DIRTY_STALE && RULE(SWEEP);
-	complete_if_all_counted(worker, directory);
-}
-
-static void count_if_applied(struct worker *worker, struct directory *directory, uint16_t peer,
-			     uint64_t applied)
-{
-	uint64_t *awaited = &directory->awaited[peer];
-
-	if (*awaited == SILENT || *awaited == COUNTED || *awaited - 1 > applied)
-		return;
-	*awaited = COUNTED;
-	directory->uncounted--;
-	complete_if_all_counted(worker, directory);
-}
-
-void aggregate_on_answer(struct worker *worker, uint16_t peer, const struct answer *answer,
-			 uint64_t applied)
-{
-	struct directory *directory = find_round(worker, answer->directory, answer->round);
-
-	if (!directory) {
-		send_end(worker, peer, answer->directory, answer->round);
-	} else if (answer->ready && directory->awaited[peer] == SILENT) {
-		directory->awaited[peer] = answer->last + 1;
-		count_if_applied(worker, directory, peer, applied);
-	}
-}
-
-void aggregate_on_applied(struct worker *worker, uint16_t peer, uint64_t applied)
-{
-	for (struct directory *directory = TAILQ_FIRST(&worker->aggregator->running), *next;
-	     directory; directory = next) {
-		next = TAILQ_NEXT(directory, link);
-		count_if_applied(worker, directory, peer, applied);
-	}
-}
-
-/* The peer has forgotten its holds. It takes no update before it knows that we have seen this. */
-void aggregate_on_peer_restart(struct worker *worker)
-{
-	struct directory *directory;
-
-	while (RULE(RESTART_VOIDS_ROUND) && (directory = TAILQ_FIRST(&worker->aggregator->running)))
-		abort_round(worker, directory);
-}
-
-/* Pushes and sweeps */
-
-/* With no room to remember that one directory is dirty, all are, as after a restart. */
-static void lose_belief(struct worker *worker)
-{
-	struct directory *all = find(worker, ALL_DIRECTORIES);
-
-	worker->aggregator->believed_epoch = 0;
-	if (all && is_running(all))
-		abort_round(worker, all);
-}
-
 void aggregate_on_touch(struct worker *worker, uint64_t id)
 {
 	struct directory *directory = get(worker, id, worker->config->mds.dirty_directories);
 
 	if (!directory) {
-		lose_belief(worker);
+		lose_belief(worker, range_of(worker, id));
 		return;
 	}
 	directory->pushed = true;
@@ -473,25 +358,43 @@ void aggregate_on_touch(struct worker *worker, uint64_t id)
 	linger(worker, directory);
 }
 
-/* Where the switch tracks nothing, an update is not done before it is applied. */
+/* Where nothing is tracked, an update is not done before it is applied. */
 void aggregate_on_push(struct worker *worker, uint64_t id)
 {
 	if (tracker_covers(worker, id))
 		aggregate_on_touch(worker, id);
 }
 
-void aggregate_on_sweep(struct worker *worker, uint64_t id)
+static bool keep_tag(struct worker *worker, uint64_t id)
 {
-	if (id == ALL_DIRECTORIES || !tracker_covers(worker, id) || find(worker, id) ||
-	    !RULE(SWEEP))
-		return;
-
 	struct directory *directory = get(worker, id, worker->config->mds.dirty_directories);
 
 	if (directory) {
 		directory->tag_left = true;
 		linger(worker, directory);
 	}
+	return directory;
+}
+
+void aggregate_on_insert(struct worker *worker, uint16_t peer, const struct insert *insert)
+{
+	struct peer_message answer = {.type = PEER_INSERTED, .insert = {insert->mark, DIRTY_DONE}};
+
+	if (!keep_tag(worker, insert->mark.directory)) {
+		answer.insert.result = DIRTY_FULL;
+	} else if (insert->reply.size) {
+		answer.insert.result = DIRTY_DELIVERED;
+		outbox_pass_on(worker, insert->client, insert->reply);
+	}
+	link_send(worker, peer, &answer);
+}
+
+/* Tags in a tracker that this owner has left wait there, and are swept if it returns. */
+void aggregate_on_sweep(struct worker *worker, enum tracker_kind kind, uint64_t id)
+{
+	if (id != ALL_DIRECTORIES && kind == worker->tracking.kind && tracker_covers(worker, id) &&
+	    !find(worker, id) && RULE(SWEEP))
+		keep_tag(worker, id);
 }
 
 size_t aggregate_directory_count(const struct worker *worker)
@@ -502,17 +405,19 @@ size_t aggregate_directory_count(const struct worker *worker)
 static void open_aggregator(struct worker *worker)
 {
 	worker->aggregator = must_alloc(sizeof(*worker->aggregator));
-	TAILQ_INIT(&worker->aggregator->urgent);
-	TAILQ_INIT(&worker->aggregator->background);
-	TAILQ_INIT(&worker->aggregator->running);
+	for (size_t i = 0; i < MAX_RANGES; i++) {
+		TAILQ_INIT(&worker->aggregator->ranges[i].urgent);
+		TAILQ_INIT(&worker->aggregator->ranges[i].background);
+	}
+}
+
+static void start(struct worker *worker)
+{
+	aggregate_use_tracker(worker, worker->config->cluster.tracker);
 }
 
 static void close_aggregator(struct worker *worker)
 {
-	struct directory *directory;
-
-	TAILQ_FOREACH(directory, &worker->aggregator->running, link)
-		free(directory->awaited);
 	idmap_free_all(&worker->aggregator->directories);
 	free(worker->aggregator);
 }
@@ -520,6 +425,6 @@ static void close_aggregator(struct worker *worker)
 const struct module aggregate_module = {
 	.open = open_aggregator,
 	.close = close_aggregator,
-	.start = seek_belief,
+	.start = start,
 	.settle = settle,
 };

@@ -17,23 +17,20 @@ int aggregate_allow_handle(struct worker *worker, struct call *call, uint64_t di
 /* Whether the directory is fenced. If not, it will be. */
 bool aggregate_seek_fence(struct worker *worker, uint64_t directory);
 
-/* Whether what the owner has of its directories is complete, but for deferred updates. */
-bool aggregate_has_caught_up(const struct worker *worker);
+/* Whether what the owner has of the directory is complete, but for deferred updates. */
+bool aggregate_has_caught_up(const struct worker *worker, uint64_t directory);
+
+/* Moves this worker's directories to another tracker. Until one pull has passed it, all are dirty.
+ */
+void aggregate_use_tracker(struct worker *worker, enum tracker_kind kind);
 
 /* A transaction may be about to change the directory. */
 void aggregate_on_touch(struct worker *worker, uint64_t id);
 /* Changes have been applied to the directory, or undone. */
 void aggregate_on_push(struct worker *worker, uint64_t id);
-/* The switch holds the directory's tag. */
-void aggregate_on_sweep(struct worker *worker, uint64_t id);
-
-/* This worker's own pull has come back from the switch. */
-void aggregate_on_stamp(struct worker *worker, const struct pull *pull,
-			const struct dirty_header *header);
-/* `applied` is how far the peer's stream has been applied. */
-void aggregate_on_answer(struct worker *worker, uint16_t peer, const struct answer *answer,
-			 uint64_t applied);
-void aggregate_on_applied(struct worker *worker, uint16_t peer, uint64_t applied);
-void aggregate_on_peer_restart(struct worker *worker);
+/* A tracker of this kind holds the directory's tag. */
+void aggregate_on_sweep(struct worker *worker, enum tracker_kind kind, uint64_t id);
+/* A peer marks a directory here, because this owner is its own tracker. */
+void aggregate_on_insert(struct worker *worker, uint16_t peer, const struct insert *insert);
 
 size_t aggregate_directory_count(const struct worker *worker);

@@ -99,7 +99,7 @@ static void apply_batch(struct worker *worker, const struct batch *batch)
 
 		end = start + 1;
 		if (change_is_to_entry(first->kind)) {
-			while (end < batch->count &&
+			while (worker->config->mds.compaction && end < batch->count &&
 			       batch->changes[end].directory == first->directory &&
 			       change_is_to_entry(batch->changes[end].kind))
 				end++;

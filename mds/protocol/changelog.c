@@ -47,6 +47,7 @@ struct owner {
 
 struct changelogs {
 	struct idmap logs;
+	enum mark_mode mode;
 	size_t collect_at; /* at this many logs, the idle ones are dropped */
 	TAILQ_HEAD(, changelog) unanswered;
 	struct wait_queue behind_barrier;
@@ -77,6 +78,17 @@ static void forget_marks(struct worker *worker)
 		free_if_unused(worker, log);
 	}
 	logs->collect_at = idmap_count(&logs->logs) + worker->config->mds.dirty_directories;
+}
+
+void changelog_set_mark_mode(struct worker *worker, enum mark_mode mode)
+{
+	worker->changelogs->mode = mode;
+	forget_marks(worker);
+}
+
+enum mark_mode changelog_mark_mode(const struct worker *worker)
+{
+	return worker->changelogs->mode;
 }
 
 static struct changelog *get_log(struct worker *worker, uint64_t directory)
@@ -139,12 +151,25 @@ void changelog_append(struct worker *worker, const struct call *call, enum chang
 
 static void on_insert_unanswered(void *context, struct timer *timer);
 
+/* The synchronous way: the updates stay hidden until the owner's ack. */
+static void push_instead(struct worker *worker, struct changelog *log)
+{
+	log->inserting = false;
+	stream_flush(worker, log->owner);
+}
+
+/* Returns the insert's ticket, or 0 if the directory has no tracker. */
 static uint64_t insert(struct worker *worker, struct changelog *log,
 		       const struct answer_to_client *answer, uint64_t retry_us)
 {
+	if (!tracker_takes_marks(worker, log->node.id)) {
+		push_instead(worker, log);
+		return 0;
+	}
+
 	struct mark mark = {log->node.id, serial_next_event(worker)};
 
-	tracker_insert(worker, mark, answer);
+	tracker_insert(worker, mark, answer, !log->inserting);
 	log->inserting = true;
 	log->insert_retry_us = retry_us;
 	worker_after(worker, &log->insert_timer, retry_us, on_insert_unanswered);
@@ -169,9 +194,7 @@ void changelog_reply(struct worker *worker, struct call *call,
 		return;
 	}
 
-	if (!tracker_covers(worker, call->key.id))
-		stream_flush(worker, log->owner);
-	else if (!log->inserting || worker->config->cluster.mark == MARK_ALWAYS)
+	if (!log->inserting || worker->changelogs->mode == MARK_ALWAYS)
 		call->progress.insert = insert(worker, log, answer, RETRY_MIN_US);
 	call_wait(worker, call, &hidden->waiters, WAIT_REVEAL);
 }
@@ -216,7 +239,7 @@ int changelog_await_all(struct worker *worker, struct call *call)
 	return call_wait(worker, call, &worker->changelogs->behind_barrier, WAIT_REVEAL);
 }
 
-/* If the switch delivered the insert with this ticket, the reply that rode on it has been sent. */
+/* If the tracker delivered the insert with this ticket, the reply that rode on it has been sent. */
 static void reveal(struct worker *worker, struct hidden *hidden, uint64_t delivered)
 {
 	struct changelog *log = hidden->log;
@@ -279,14 +302,12 @@ void changelog_on_mark(struct worker *worker, const struct mark *mark, enum dirt
 	if (!log)
 		return;
 	if (result != DIRTY_DONE && result != DIRTY_DELIVERED) {
-		/* The synchronous fallback: the updates stay hidden until the owner's ack. */
-		log->inserting = false;
-		stream_flush(worker, log->owner);
+		push_instead(worker, log);
 		return;
 	}
 
-	/* A pull since the insert left means that the switch may have dropped our mark. */
-	if (worker->config->cluster.mark == MARK_ONCE &&
+	/* A pull since the insert left means that the tracker may have dropped our mark. */
+	if (worker->changelogs->mode == MARK_ONCE &&
 	    (mark->ticket > log->pulled_at || !RULE(ACK_BEFORE_PULL)))
 		log->marked = true;
 
@@ -295,7 +316,7 @@ void changelog_on_mark(struct worker *worker, const struct mark *mark, enum dirt
 		next = TAILQ_NEXT(hidden, in_log);
 		reveal(worker, hidden, result == DIRTY_DELIVERED ? mark->ticket : 0);
 	}
-	if (!TAILQ_EMPTY(&log->hidden) && worker->config->cluster.mark == MARK_ONCE)
+	if (!TAILQ_EMPTY(&log->hidden) && worker->changelogs->mode == MARK_ONCE)
 		insert(worker, log, NULL, RETRY_MIN_US);
 
 	pass_barriers(worker);
@@ -334,13 +355,17 @@ static void release(struct worker *worker, struct changelog *log)
 	calls_wake(worker, &log->held);
 }
 
-static void for_each_log_of(struct worker *worker, uint16_t owner,
+#define ALL_RANGES MAX_RANGES
+
+static void for_each_log_of(struct worker *worker, uint16_t owner, unsigned int range,
 			    void (*visit)(struct worker *, struct changelog *))
 {
 	for (struct changelog *log = idmap_oldest(&worker->changelogs->logs), *next; log;
 	     log = next) {
 		next = idmap_next(&log->node);
-		if (log->owner == owner) {
+		if (log->owner == owner &&
+		    (range == ALL_RANGES ||
+		     tracker_range_of_marks(worker, log->node.id) == range)) {
 			visit(worker, log);
 			free_if_unused(worker, log);
 		}
@@ -377,12 +402,19 @@ static void hold(struct worker *worker, struct changelog *log, const struct pull
 	}
 }
 
+void changelog_on_tracking(struct worker *worker, uint16_t owner, const struct tracking *tracking)
+{
+	if (tracker_follow(worker, owner, tracking))
+		for_each_log_of(worker, owner, ALL_RANGES, clear_mark);
+}
+
 void changelog_on_pull(struct worker *worker, uint16_t owner, const struct pull *pull)
 {
 	if (pull->directory == ALL_DIRECTORIES) {
 		bool ready = !worker->changelogs->owners[owner].prepared;
 
-		for_each_log_of(worker, owner, clear_mark);
+		changelog_on_tracking(worker, owner, &pull->tracking);
+		for_each_log_of(worker, owner, pull->range, clear_mark);
 		send_answer(worker, owner, (struct answer){.round = pull->round, .ready = ready});
 		return;
 	}
@@ -407,7 +439,7 @@ void changelog_on_end(struct worker *worker, const struct end *end)
 
 void changelog_on_owner_restart(struct worker *worker, uint16_t owner)
 {
-	for_each_log_of(worker, owner, release);
+	for_each_log_of(worker, owner, ALL_RANGES, release);
 }
 
 /* Transactions */
@@ -448,6 +480,7 @@ static void open_changelogs(struct worker *worker)
 	struct changelogs *logs =
 		must_alloc(sizeof(*logs) + worker->peer_limit * sizeof(struct owner));
 
+	logs->mode = worker->config->cluster.mark;
 	logs->collect_at = worker->config->mds.dirty_directories;
 	TAILQ_INIT(&logs->unanswered);
 	TAILQ_INIT(&logs->behind_barrier);

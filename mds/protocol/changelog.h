@@ -36,6 +36,10 @@ uint64_t changelog_prepare(struct worker *worker, const struct key *name);
 void changelog_hold_answers(struct worker *worker, uint64_t directory);
 void changelog_resume_answers(struct worker *worker, uint64_t directory);
 
+void changelog_set_mark_mode(struct worker *worker, enum mark_mode mode);
+enum mark_mode changelog_mark_mode(const struct worker *worker);
+
+void changelog_on_tracking(struct worker *worker, uint16_t owner, const struct tracking *tracking);
 void changelog_on_mark(struct worker *worker, const struct mark *mark, enum dirty_result result);
 void changelog_on_pull(struct worker *worker, uint16_t owner, const struct pull *pull);
 void changelog_on_end(struct worker *worker, const struct end *end);

@@ -4,6 +4,7 @@
 #include "mds/protocol/aggregate.h"
 #include "mds/protocol/apply.h"
 #include "mds/protocol/changelog.h"
+#include "mds/protocol/round.h"
 #include "mds/protocol/stream.h"
 #include "mds/recovery/hello.h"
 #include "mds/transaction/coordinator.h"
@@ -19,7 +20,7 @@ static bool dispatch(struct worker *worker, uint16_t peer, const struct peer_mes
 	case PEER_PUSH:
 		if (!apply_push(worker, peer, &message->push))
 			return false;
-		aggregate_on_applied(worker, peer, apply_position(worker, peer));
+		rounds_on_applied(worker, peer, apply_position(worker, peer));
 		return true;
 	case PEER_ACK:
 		stream_on_ack(worker, peer, &message->ack);
@@ -30,16 +31,25 @@ static bool dispatch(struct worker *worker, uint16_t peer, const struct peer_mes
 			return false;
 		changelog_on_mark(worker, &message->mark, header->result);
 		return true;
+	case PEER_INSERT:
+		if (!message->insert.mark.directory ||
+		    owner_of(worker, message->insert.mark.directory) != worker->number)
+			return false;
+		aggregate_on_insert(worker, peer, &message->insert);
+		return true;
+	case PEER_INSERTED:
+		changelog_on_mark(worker, &message->insert.mark, message->insert.result);
+		return true;
 	case PEER_PULL:
 		if (message->pull.directory != ALL_DIRECTORIES &&
 		    owner_of(worker, message->pull.directory) != peer)
 			return false;
 		changelog_on_pull(worker, peer, &message->pull);
 		if (stamped && header->op == DIRTY_REMOVE)
-			aggregate_on_stamp(worker, &message->pull, header);
+			round_on_stamp(worker, &message->pull, header);
 		return true;
 	case PEER_ANSWER:
-		aggregate_on_answer(worker, peer, &message->answer, apply_position(worker, peer));
+		round_on_answer(worker, peer, &message->answer, apply_position(worker, peer));
 		return true;
 	case PEER_END:
 		changelog_on_end(worker, &message->end);

@@ -5,10 +5,10 @@
 #include "mds/recovery/hello.h"
 
 #include "common/base/log.h"
-#include "mds/protocol/aggregate.h"
 #include "mds/protocol/apply.h"
 #include "mds/protocol/changelog.h"
 #include "mds/protocol/invalidation.h"
+#include "mds/protocol/round.h"
 #include "mds/protocol/stream.h"
 
 #define COMPLAINT_INTERVAL_US (10 * US_PER_S)
@@ -18,18 +18,10 @@ struct greeter {
 	uint64_t next_complaint_us;
 };
 
-/* What workers must agree on, or one would miss the other's marks. */
-static uint64_t config_digest(const struct worker *worker)
-{
-	const struct config *config = worker->config;
-
-	return worker->placement.digest ^
-	       ((uint64_t)config->cluster.tracker << 32 | config->sw.sets);
-}
-
 static void send_hello(struct worker *worker, uint16_t peer)
 {
-	struct hello hello = {.config_digest = config_digest(worker),
+	struct hello hello = {.config_digest = worker->placement.digest,
+			      .tracking = worker->tracking,
 			      .stamp = invalidation_stamp(worker),
 			      .applied = apply_position(worker, peer),
 			      .heard = link_state(worker, peer) != LINK_DOWN,
@@ -46,7 +38,7 @@ static void complain(struct worker *worker, uint16_t peer)
 	if (worker->now_us < worker->greeter->next_complaint_us)
 		return;
 	worker->greeter->next_complaint_us = worker->now_us + COMPLAINT_INTERVAL_US;
-	log_error("%s has other servers, workers, cluster.tracker or switch.sets in its config; "
+	log_error("%s has other servers, workers or cluster.placement in its config; "
 		  "give every server the same",
 		  node_name(name, worker->config, peer));
 }
@@ -57,7 +49,7 @@ void hello_receive(struct worker *worker, const struct envelope *envelope,
 	uint16_t peer = envelope->node;
 	uint64_t incarnation = envelope->incarnation;
 
-	if (hello->config_digest != config_digest(worker)) {
+	if (hello->config_digest != worker->placement.digest) {
 		complain(worker, peer);
 		return;
 	}
@@ -66,7 +58,10 @@ void hello_receive(struct worker *worker, const struct envelope *envelope,
 
 	if (incarnation > link_incarnation(worker, peer)) {
 		link_set(worker, peer, incarnation, LINK_DOWN);
-		aggregate_on_peer_restart(worker);
+		/* It has forgotten its holds, and takes no update before it knows that we have seen
+		 * this. */
+		if (RULE(RESTART_VOIDS_ROUND))
+			rounds_void_all(worker);
 		changelog_on_owner_restart(worker, peer);
 	}
 
@@ -76,6 +71,7 @@ void hello_receive(struct worker *worker, const struct envelope *envelope,
 		if (!apply_on_hello(worker, peer, hello))
 			return;
 		invalidation_raise_floor(worker, peer, hello->stamp);
+		changelog_on_tracking(worker, peer, &hello->tracking);
 		stream_on_hello(worker, peer, hello);
 		link_set(worker, peer, incarnation, LINK_HEARD);
 	}

@@ -1,7 +1,7 @@
 # The libFuzzer targets, which need clang whatever CC is.
 
 FUZZERS := $(call test_programs,tests/fuzz/fuzz_*.c)
-FUZZED := $(filter common/% client/engine/% loader/control.c mds/%,$(SOURCES)) \
+FUZZED := $(filter common/% client/engine/% mds/%,$(SOURCES)) \
 	$(filter-out tests/fuzz/fuzz_%,$(call sources,tests/support tests/fuzz))
 TEST_PROGRAMS += $(FUZZERS)
 

@@ -7,9 +7,9 @@
 
 #include "client/engine/operation.h"
 #include "common/base/log.h"
+#include "common/tracking/control.h"
+#include "common/tracking/fingerprint.h"
 #include "common/wire/envelope.h"
-#include "common/wire/fingerprint.h"
-#include "loader/control.h"
 #include "mds/server.h"
 #include "tests/support/memory_disk.h"
 #include "tests/support/switch_model.h"
@@ -38,7 +38,8 @@ static const struct line {
 	{OP_DELETE, "/a/m"}, {OP_DELETE, "/a/b/h"}, {OP_GETATTR, NULL},	  {OP_RMDIR, "/a/b"},
 	{OP_PUBLISH, NULL},  {OP_GETATTR, "/a/.."}, {OP_SYNC, "/a/f"},	  {OP_STATUS, NULL},
 	{OP_STATUS, NULL},   {OP_REVOKE, NULL},	    {OP_SWEEP, NULL},	  {OP_FREEZE, NULL},
-	{OP_SCAN, NULL},     {OP_REPAIR, NULL},
+	{OP_SCAN, NULL},     {OP_REPAIR, NULL},	    {OP_TRACK, NULL},	  {OP_CREATE, "/a/t"},
+	{OP_CREATE, "/a/u"}, {OP_READDIR, "/a"},
 };
 
 struct packet {
@@ -94,12 +95,6 @@ static int64_t read_real(void *context)
 	return 1000000000 * NS_PER_S + (int64_t)read_monotonic(context) * NS_PER_US;
 }
 
-static uint64_t read_rss(void *context)
-{
-	(void)context;
-	return MIB;
-}
-
 static void read_status(void *context, struct status *status)
 {
 	(void)context;
@@ -128,7 +123,7 @@ static void deliver(struct packet *packet)
 {
 	struct bytes datagram = {packet->data, packet->size};
 
-	if (is_same(packet->to, switch_address(&config))) {
+	if (is_same(packet->to, range_address(&config, TRACKER_SWITCH, 0))) {
 		pass_switch(packet);
 		return;
 	}
@@ -173,6 +168,10 @@ static void start_line(const struct line *line)
 	request->mode = request->settings.mode = 0755;
 	request->flags = line->opcode == OP_OPEN ? OPEN_READ | OPEN_CREATE : 0;
 	request->number = line->opcode == OP_FREEZE ? US_PER_S : ROOT_ID;
+	if (line->opcode == OP_TRACK) {
+		request->flags = TRACKER_OWNER;
+		request->number = MARK_ALWAYS;
+	}
 	request->key = entry_key(ROOT_ID, (struct bytes){"g", 1});
 	request->value = (struct bytes){"\1\0\0\0\0\0\2\0\10", 9};
 	request->second = (struct bytes){"user.a", 6};
@@ -235,7 +234,7 @@ static void open_worker(int i)
 		.config = &config,
 		.secret = &secret,
 		.disk = scene.disks[i],
-		.io = {&scene.addresses[i], enqueue, read_monotonic, read_real, read_rss},
+		.io = {&scene.addresses[i], enqueue, read_monotonic, read_real, NULL},
 		.store_memory_bytes = 256 * KIB,
 		.number = i * MAX_HOST_WORKERS};
 	struct error error;
@@ -261,7 +260,7 @@ static void open_scene(void)
 	scene.addresses[LOADER] = node_address(&config, NODE_SWITCH);
 	scene.model = switch_model_new(config.sw.sets, config.sw.ways, 1);
 	scene.control =
-		control_new(&config, &secret,
+		control_new(&config, &secret, NODE_SWITCH,
 			    &(struct control_io){&scene.addresses[LOADER], enqueue, read_status});
 	if (engine_init(&scene.engine, &config, &key, 99,
 			&(struct client_io){&scene.addresses[CLIENT], enqueue, read_monotonic}))

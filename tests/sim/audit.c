@@ -85,12 +85,21 @@ void audit_closing_path(struct world *world)
 		world_fail(world, "an operation never finished after inserts were lost");
 }
 
+/* Owners sweep only the tracker that they use, so all are brought to one. */
 void audit_tags(struct world *world)
 {
-	for (int i = 0; i < 8 && network_sweep(world); i++)
+	enum tracker_kind kind = world->config.cluster.tracker;
+
+	if (world->fault_counts[FAULT_TRACKER_MOVE]) {
+		kind = random_chance(world, 500) ? TRACKER_SWITCH : TRACKER_SERVER;
 		world_run(world, US_PER_S, NULL);
-	if (network_sweep(world))
-		world_fail(world, "a tag has leaked in the switch");
+		for (size_t i = 0; i < world->placement.worker_count; i++)
+			network_move(world, world->placement.workers[i], kind, MARK_ONCE);
+	}
+	for (int i = 0; i < 8 && network_sweep(world, kind); i++)
+		world_run(world, US_PER_S, NULL);
+	if (network_sweep(world, kind))
+		world_fail(world, "a tag has leaked in the tracker");
 }
 
 static void read_below(struct world *world, struct path path, bool is_directory)

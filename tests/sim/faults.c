@@ -7,6 +7,16 @@
 
 #define MAX_FAULTS 24 /* in one run, so that the clients get their work done */
 
+static void move(struct world *world, size_t victim, bool alone)
+{
+	enum tracker_kind kind = random_below(world, TRACKER_KINDS);
+	enum mark_mode mark = random_chance(world, 200) ? MARK_ALWAYS : MARK_ONCE;
+
+	for (size_t i = 0; i < world->placement.worker_count; i++)
+		if (i == victim || !alone)
+			network_move(world, world->placement.workers[i], kind, mark);
+}
+
 static void inject(struct world *world, enum fault fault)
 {
 	size_t count = world->placement.worker_count, victim = random_below(world, count);
@@ -25,10 +35,13 @@ static void inject(struct world *world, enum fault fault)
 		servers_break_disk(world, victim, spreads);
 		break;
 	case FAULT_SWITCH_RESTART:
-		network_restart_switch(world, outage_us);
+		network_restart_tracker(world, outage_us);
 		break;
 	case FAULT_PARTITION:
 		network_partition(world, outage_us);
+		break;
+	case FAULT_TRACKER_MOVE:
+		move(world, victim, spreads);
 		break;
 	default:
 		servers_fill_disk(world, victim, outage_us);
@@ -54,7 +67,7 @@ static void on_fault_due(void *context, struct timer *timer)
 		world->fault_counts[fault]++;
 	}
 	if (random_chance(world, 100))
-		network_sweep(world);
+		network_sweep(world, TRACKER_NONE);
 	if (!has_had_enough(world))
 		world_after(world, timer, random_duration_us(world, 4 * world->fault_interval_us),
 			    on_fault_due);

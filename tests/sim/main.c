@@ -115,8 +115,9 @@ static bool run_seed(struct world *world, uint64_t seed, bool trace, struct tota
 
 static void print_totals(uint64_t seeds, const struct totals *totals)
 {
-	static const char *const names[FAULTS] = {"crashes",	     "disk errors", "power losses",
-						  "switch restarts", "partitions",  "full disks"};
+	static const char *const names[FAULTS] = {"crashes",	      "disk errors", "power losses",
+						  "tracker restarts", "partitions",  "full disks",
+						  "tracker moves"};
 
 	printf("%" PRIu64 " seeds (%" PRIu64 " checked for linearizability), %" PRIu64
 	       " operations (%" PRIu64 " of unknown outcome)",

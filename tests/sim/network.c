@@ -6,10 +6,13 @@
 #include <sys/queue.h>
 #include <xxhash.h>
 
-#include "loader/control.h"
+#include "common/config/trackers.h"
+#include "common/wire/envelope.h"
+#include "common/wire/request.h"
 #include "mds/core/rules.h"
 #include "tests/sim/trace.h"
 #include "tests/support/switch_model.h"
+#include "tracker/relay.h"
 
 struct packet {
 	LIST_ENTRY(packet) link;
@@ -20,19 +23,29 @@ struct packet {
 };
 
 #define PATHS 251
+#define FIRST_EPOCH 1000 /* of every range, so that no worker can tell them apart by it */
 
 struct jam {
 	uint64_t until_us;
 	bool drops;
 };
 
+/* One range of the dirty set: a switch with its loader, or a relay. */
+struct range {
+	struct world *world;
+	struct address address;
+	uint64_t back_us;
+	struct switch_model *model;
+	struct control *control;
+	struct relay *relay;
+};
+
 struct network {
 	struct jam jams[PATHS]; /* by a hash of the two addresses */
 	deliver_fn *to_server, *to_client;
-	struct switch_model *model;
-	struct control *control;
+	struct range ranges[2 * MAX_RANGES]; /* the switches come first */
+	size_t range_count;
 	LIST_HEAD(, packet) packets;
-	uint64_t switch_back_us;
 	uint64_t mute_until_us[MAX_HOSTS], deaf_until_us[MAX_HOSTS];
 	uint32_t removes;
 };
@@ -98,7 +111,7 @@ static void reach_host(void *context, struct timer *timer)
 	discard(packet);
 }
 
-static void run_dirty_set(struct world *world, struct packet *packet)
+static void run_dirty_set(struct world *world, const struct range *range, struct packet *packet)
 {
 	struct network *network = world->network;
 	struct bytes datagram = {packet->data, packet->size};
@@ -112,8 +125,14 @@ static void run_dirty_set(struct world *world, struct packet *packet)
 		memcpy(packet->data + offsetof(struct dirty_header, sequence), &always_newer, 4);
 	}
 
+	if (range->relay) {
+		trace_datagram(world, packet->to, datagram);
+		relay_receive(range->relay, packet->from, datagram);
+		return;
+	}
+
 	struct switch_output output =
-		switch_model_process(network->model, packet->data, packet->size, packet->from,
+		switch_model_process(range->model, packet->data, packet->size, packet->from,
 				     host_of(world, packet->from) < MAX_HOSTS);
 
 	trace_datagram(world, packet->to, datagram);
@@ -134,15 +153,17 @@ static void reach_switch(void *context, struct timer *timer)
 {
 	struct packet *packet = container_of(timer, struct packet, timer);
 	struct world *world = context;
-	const struct switch_config *config = &world->config.sw;
+	const struct range *ranges = world->network->ranges, *range = ranges;
+	const struct range *end = ranges + world->network->range_count;
 
-	if (world->now_us >= world->network->switch_back_us) {
-		if (packet->to.ip == config->ip && packet->to.port == config->dirty_port)
-			run_dirty_set(world, packet);
-		else
-			travel(world, packet->from, packet->to,
-			       (struct bytes){packet->data, packet->size}, reach_host);
-	}
+	while (range < end &&
+	       (range->address.ip != packet->to.ip || range->address.port != packet->to.port))
+		range++;
+	if (world->now_us >= ranges[0].back_us && range == end)
+		travel(world, packet->from, packet->to, (struct bytes){packet->data, packet->size},
+		       reach_host);
+	else if (world->now_us >= ranges[0].back_us && world->now_us >= range->back_us)
+		run_dirty_set(world, range, packet);
 	discard(packet);
 }
 
@@ -157,11 +178,51 @@ void network_send(struct world *world, struct address from, struct address to,
 		travel(world, from, to, datagram, reach_switch);
 }
 
-void network_restart_switch(struct world *world, uint64_t outage_us)
+static void send_from_range(void *context, struct address to, struct bytes datagram)
 {
-	world_trace(world, "the switch restarts");
-	world->network->switch_back_us = world->now_us + outage_us;
-	switch_model_restart(world->network->model, 1 + random_below(world, UINT32_MAX));
+	const struct range *range = context;
+
+	network_send(range->world, range->address, to, datagram);
+}
+
+static void start_relay(struct world *world, struct range *range, uint32_t epoch)
+{
+	relay_free(range->relay);
+	range->relay = relay_new(&(struct relay_options){
+		&world->config, &world->secret, range->address.port - world->config.tracker.port,
+		epoch, range, send_from_range, NULL});
+}
+
+void network_restart_tracker(struct world *world, uint64_t outage_us)
+{
+	size_t index = random_below(world, world->network->range_count);
+	struct range *range = &world->network->ranges[index];
+	uint32_t epoch = 1 + random_below(world, UINT32_MAX);
+
+	world_trace(world, "%s %zu restarts", range->relay ? "relay" : "switch", index);
+	range->back_us = world->now_us + outage_us;
+	if (range->relay)
+		start_relay(world, range, epoch);
+	else
+		switch_model_restart(range->model, epoch);
+}
+
+void network_move(struct world *world, uint16_t worker, enum tracker_kind kind, enum mark_mode mark)
+{
+	struct request request = {.opcode = OP_TRACK, .sequence = 1, .flags = kind, .number = mark};
+	struct client_key key;
+	struct datagram datagram;
+
+	world_trace(world, "worker %u is told to use the tracker %s", worker, tracker_names[kind]);
+	key_derive(&key, &world->secret, &(struct claims){.role = KEY_ADMIN});
+	datagram_init(&datagram, NULL);
+	datagram_open(&datagram, &(struct envelope){.kind = ENVELOPE_REQUESTS,
+						    .node = worker,
+						    .claims = key.claims});
+	codec_context(&datagram.codec, &(struct context){0});
+	codec_request(&datagram.codec, &request);
+	network_send(world, node_address(&world->config, NODE_SWITCH),
+		     worker_address(&world->config, worker), datagram_seal(&datagram, key.bytes));
 }
 
 void network_partition(struct world *world, uint64_t outage_us)
@@ -177,39 +238,64 @@ void network_partition(struct world *world, uint64_t outage_us)
 		world->network->deaf_until_us[host] = world->now_us + outage_us;
 }
 
-size_t network_sweep(struct world *world)
+static size_t sweep_switch(const struct range *range)
 {
-	struct network *network = world->network;
-	size_t count = switch_model_count(network->model);
+	size_t count = switch_model_count(range->model);
 
 	for (size_t i = 0; i < count; i++) {
 		uint32_t set, tag;
 
-		switch_model_tag(network->model, i, &set, &tag);
-		control_report_tag(network->control, set, tag);
+		switch_model_tag(range->model, i, &set, &tag);
+		control_report_tag(range->control, set, tag);
 	}
-	control_flush(network->control);
+	control_flush(range->control);
 	return count;
+}
+
+size_t network_sweep(struct world *world, enum tracker_kind kind)
+{
+	size_t counts[TRACKER_KINDS] = {0};
+
+	for (size_t i = 0; i < world->network->range_count; i++) {
+		const struct range *range = &world->network->ranges[i];
+
+		if (range->relay)
+			counts[TRACKER_SERVER] += relay_sweep(range->relay);
+		else
+			counts[TRACKER_SWITCH] += sweep_switch(range);
+	}
+	return counts[kind];
 }
 
 static void send_from_loader(void *context, struct address to, struct bytes datagram)
 {
-	struct world *world = context;
+	const struct range *range = context;
 
-	network_send(world, node_address(&world->config, NODE_SWITCH), to, datagram);
+	network_send(range->world,
+		     (struct address){range->address.ip, range->world->config.sw.control_port}, to,
+		     datagram);
 }
 
 void network_open(struct world *world, deliver_fn *to_server, deliver_fn *to_client)
 {
-	struct network *network = must_alloc(sizeof(*network));
+	const struct config *config = &world->config;
+	struct network *network = world->network = must_alloc(sizeof(*network));
+	struct range *range = network->ranges;
 
 	network->to_server = to_server;
 	network->to_client = to_client;
-	network->model = switch_model_new(world->config.sw.sets, world->config.sw.ways, 1000);
-	network->control =
-		control_new(&world->config, &world->secret,
-			    &(struct control_io){.context = world, .send = send_from_loader});
-	world->network = network;
+	for (unsigned int i = 0; i < switch_count(config); i++, range++) {
+		*range = (struct range){world, .address = range_address(config, TRACKER_SWITCH, i)};
+		range->model = switch_model_new(config->sw.sets, config->sw.ways, FIRST_EPOCH);
+		range->control = control_new(
+			config, &world->secret, NODE_SWITCH + i,
+			&(struct control_io){.context = range, .send = send_from_loader});
+	}
+	for (unsigned int i = 0; i < config->tracker.workers; i++, range++) {
+		*range = (struct range){world, .address = range_address(config, TRACKER_SERVER, i)};
+		start_relay(world, range, FIRST_EPOCH);
+	}
+	network->range_count = range - network->ranges;
 }
 
 void network_close(struct world *world)
@@ -219,7 +305,10 @@ void network_close(struct world *world)
 		next = LIST_NEXT(packet, link);
 		free(packet);
 	}
-	switch_model_free(world->network->model);
-	control_free(world->network->control);
+	for (size_t i = 0; i < world->network->range_count; i++) {
+		switch_model_free(world->network->ranges[i].model);
+		control_free(world->network->ranges[i].control);
+		relay_free(world->network->ranges[i].relay);
+	}
 	free(world->network);
 }

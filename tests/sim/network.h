@@ -1,4 +1,4 @@
-/* The wires, the switch and its loader. */
+/* The wires, the switches with their loaders, and the dedicated tracker. */
 #pragma once
 
 #include "tests/sim/world.h"
@@ -13,11 +13,18 @@ void network_close(struct world *world);
 void network_send(struct world *world, struct address from, struct address to,
 		  struct bytes datagram);
 
-/* Nothing passes for this long, and the switch comes back with an empty table and a new epoch. */
-void network_restart_switch(struct world *world, uint64_t outage_us);
+/*
+ * A switch, or a worker of the dedicated tracker, is down for this long, and comes back with an
+ * empty table and a new epoch. While switch 0 is down, nothing passes at all.
+ */
+void network_restart_tracker(struct world *world, uint64_t outage_us);
+
+/* Tells the worker, over the network, to use this tracker. */
+void network_move(struct world *world, uint16_t worker, enum tracker_kind kind,
+		  enum mark_mode mark);
 
 /* Cuts one server's host off for this long: both ways, or one. */
 void network_partition(struct world *world, uint64_t outage_us);
 
-/* The loader reports every tag to its owner. Returns how many there are. */
-size_t network_sweep(struct world *world);
+/* Every tag is reported to its owner. Returns how many the tracker of this kind holds. */
+size_t network_sweep(struct world *world, enum tracker_kind kind);

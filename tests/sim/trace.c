@@ -3,8 +3,8 @@
 
 #include <inttypes.h>
 
+#include "common/tracking/fingerprint.h"
 #include "common/wire/envelope.h"
-#include "common/wire/fingerprint.h"
 #include "common/wire/peer.h"
 #include "common/wire/request.h"
 
@@ -39,6 +39,9 @@ static void print_peer_message(struct codec *codec)
 		printf(" ack(" U " synced " U " gap %d)", m.ack.applied, m.ack.synced, m.ack.gap);
 	else if (m.type == PEER_MARK)
 		printf(" mark(" X " ticket " U ")", m.mark.directory, m.mark.ticket);
+	else if (m.type == PEER_INSERT || m.type == PEER_INSERTED)
+		printf(" %s(" X " ticket " U ")", m.type == PEER_INSERT ? "insert" : "inserted",
+		       m.insert.mark.directory, m.insert.mark.ticket);
 	else if (m.type == PEER_PULL)
 		printf(" pull(" X " round " U " invalidation " U ")", m.pull.directory,
 		       m.pull.round, m.pull.invalidation);

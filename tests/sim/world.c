@@ -6,6 +6,7 @@
 #include <stdarg.h>
 #include <xxhash.h>
 
+#include "common/config/trackers.h"
 #include "common/wire/peer.h"
 
 #define PICK(world, ...)                                                                           \
@@ -47,25 +48,44 @@ size_t random_weighted(struct world *world, const uint32_t *weights, size_t coun
 	return count;
 }
 
+enum tracker_kind random_tracker(struct world *world)
+{
+	static const uint32_t weights[] = {[TRACKER_SWITCH] = 6,
+					   [TRACKER_SERVER] = 2,
+					   [TRACKER_OWNER] = 2,
+					   [TRACKER_NONE] = 1};
+
+	return random_weighted(world, weights, TRACKER_KINDS);
+}
+
 static void choose_cluster(struct world *world)
 {
 	struct config *config = &world->config;
 	uint64_t hosts = PICK(world, 1, 2, 3, 3, 3, 4);
 
 	config_defaults(config);
-	config->sw.ip = 0x0a0000fe;
+	for (uint64_t i = PICK(world, 1, 1, 1, 2, 3); i-- > 0;)
+		config->spines[i] = (struct spine_config){true, 0x0a0000f0 + i};
+	config->tracker.ip = 0x0a0000e0;
+	config->tracker.workers = PICK(world, 1, 2);
+	config->cluster.placement = random_chance(world, 150) ? PLACE_BY_PARENT : PLACE_BY_FILE;
+	config->mds.compaction = !random_chance(world, 100);
 	config->mds.workers = hosts <= 2 ? PICK(world, 1, 2) : 1;
 	for (uint32_t i = 0; i < hosts; i++)
 		config->hosts[i] =
 			(struct host_config){.present = true, .ip = 0x0a000001 + i, .port = 7410};
 	placement_init(&world->placement, config);
 
-	config->cluster.tracker = random_chance(world, 100) ? TRACKER_NONE : TRACKER_SWITCH;
+	config->cluster.tracker = random_tracker(world);
 	config->cluster.mark = random_chance(world, 200) ? MARK_ALWAYS : MARK_ONCE;
 	config->cluster.sync = random_chance(world, 300) ? SYNC_ALWAYS : SYNC_PERIODIC;
+	config->sw.sets = 64;
 	if (random_chance(world, 300)) {
-		config->sw.sets = PICK(world, 1, 2);
-		config->sw.ways = PICK(world, 1, 2);
+		config->sw.sets =
+			switch_count(config) > 2
+				? 4
+				: PICK(world, 2, switch_count(config) * config->tracker.workers);
+		config->sw.ways = PICK(world, 0, 1, 1, 2, 2);
 	}
 	world->secret.bytes[0] = random_below(world, 256);
 }

@@ -25,6 +25,7 @@ enum fault {
 	FAULT_SWITCH_RESTART,
 	FAULT_PARTITION,
 	FAULT_DISK_FULL,
+	FAULT_TRACKER_MOVE,
 	FAULTS,
 };
 
@@ -68,6 +69,7 @@ bool random_chance(struct world *world, uint32_t thousandths);
 /* Each order of magnitude up to the limit is as likely as the next. */
 uint64_t random_duration_us(struct world *world, uint64_t limit_us);
 size_t random_weighted(struct world *world, const uint32_t *weights, size_t count);
+enum tracker_kind random_tracker(struct world *world);
 
 /* The timer's function gets the world as its context. */
 void world_after(struct world *world, struct timer *timer, uint64_t delay_us, timer_fn *fire);

@@ -9,7 +9,7 @@
 
 #include "common/auth/gate.h"
 #include "common/config/placement.h"
-#include "common/wire/fingerprint.h"
+#include "common/tracking/fingerprint.h"
 #include "common/wire/peer.h"
 #include "common/wire/request.h"
 
@@ -166,8 +166,8 @@ static void fingerprints_are_one_to_one_at_every_size(void **state)
 	for (config.sw.sets = 1; config.sw.sets <= DIRTY_MAX_SETS; config.sw.sets *= 2) {
 		uint64_t limit = (uint64_t)config.sw.sets << 32;
 
-		assert_true(switch_tracks(&config, limit - 1));
-		assert_false(switch_tracks(&config, limit));
+		assert_true(tracker_tracks(&config, TRACKER_SWITCH, limit - 1));
+		assert_false(tracker_tracks(&config, TRACKER_SWITCH, limit));
 		for (uint64_t id = 1; id < limit; id += id / 16 + 1) {
 			struct fingerprint fingerprint = fingerprint_of(id, config.sw.sets);
 

@@ -1,5 +1,5 @@
 /* Scrambles directory ids one to one, and fills in dirty-set headers. */
-#include "common/wire/fingerprint.h"
+#include "common/tracking/fingerprint.h"
 
 #include <arpa/inet.h>
 #include <string.h>
@@ -21,9 +21,10 @@ static uint32_t set_offset(uint32_t tag)
 	return tag * SET_FACTOR >> 15;
 }
 
-bool switch_tracks(const struct config *config, uint64_t directory)
+bool tracker_tracks(const struct config *config, enum tracker_kind kind, uint64_t directory)
 {
-	return config->cluster.tracker == TRACKER_SWITCH && directory >> 32 < config->sw.sets;
+	return kind == TRACKER_OWNER ||
+	       (tracker_has_table(kind) && directory >> 32 < config->sw.sets);
 }
 
 struct fingerprint fingerprint_of(uint64_t directory, uint32_t sets)
@@ -57,9 +58,18 @@ struct dirty_header dirty_header_for(const struct config *config, enum dirty_op 
 	};
 }
 
-struct address switch_address(const struct config *config)
+unsigned int range_of_directory(const struct config *config, enum tracker_kind kind,
+				uint64_t directory)
 {
-	return (struct address){config->sw.ip, config->sw.dirty_port};
+	return range_of_set(config, kind, fingerprint_of(directory, config->sw.sets).set);
+}
+
+struct address dirty_header_address(const struct dirty_header *header, const struct config *config,
+				    enum tracker_kind kind)
+{
+	uint32_t set = ntohl(header->set) & (config->sw.sets - 1);
+
+	return range_address(config, kind, range_of_set(config, kind, set));
 }
 
 bool dirty_header_names(const struct dirty_header *header, const struct config *config,

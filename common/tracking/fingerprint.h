@@ -1,7 +1,7 @@
 /* A directory's place in the dirty set. */
 #pragma once
 
-#include "common/config/config.h"
+#include "common/config/trackers.h"
 #include "common/wire/dirty_packet.h"
 
 struct fingerprint {
@@ -10,19 +10,26 @@ struct fingerprint {
 };
 
 /*
- * Whether the switch tracks this directory. With 2^k sets a fingerprint has 32 + k bits, and tells
- * that many ids apart: all of them at the full size. The others are updated synchronously.
+ * Whether a tracker of this kind tracks the directory. With 2^k sets a fingerprint has 32 + k bits,
+ * and tells that many ids apart: all of them at the full size. The others are updated
+ * synchronously.
  */
-bool switch_tracks(const struct config *config, uint64_t directory);
+bool tracker_tracks(const struct config *config, enum tracker_kind kind, uint64_t directory);
 
-/* Each is the other's inverse on the directories that the switch tracks. Id 0 has tag 0. */
+unsigned int range_of_directory(const struct config *config, enum tracker_kind kind,
+				uint64_t directory);
+
+/* Where a dirty-set packet is sent, and comes back from. */
+struct address dirty_header_address(const struct dirty_header *header, const struct config *config,
+				    enum tracker_kind kind);
+
+/* Each is the other's inverse on the directories that a table tracks. Id 0 has tag 0. */
 struct fingerprint fingerprint_of(uint64_t directory, uint32_t sets);
 uint64_t fingerprint_directory(struct fingerprint fingerprint, uint32_t sets);
 
-/* The header for an operation on a directory, to be sent to switch_address(). */
+/* The header for an operation on a directory. */
 struct dirty_header dirty_header_for(const struct config *config, enum dirty_op op,
 				     uint64_t directory, struct address target);
-struct address switch_address(const struct config *config);
 
 /* Whether the header is about this directory. */
 bool dirty_header_names(const struct dirty_header *header, const struct config *config,

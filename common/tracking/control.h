@@ -1,4 +1,4 @@
-/* The loader's side of the wire, without I/O: it answers for the counters and reports old tags. */
+/* What a loader and the dedicated tracker say, without I/O: their counters, and their old tags. */
 #pragma once
 
 #include "common/auth/key.h"
@@ -13,13 +13,16 @@ struct control_io {
 	void (*read_status)(void *context, struct status *status);
 };
 
-/* The config and the secret must outlive it. */
-struct control *control_new(const struct config *config, const struct secret *secret,
+/* It speaks as the given node, such as NODE_SWITCH. The config and the secret must outlive it. */
+struct control *control_new(const struct config *config, const struct secret *secret, uint16_t node,
 			    const struct control_io *io);
 void control_free(struct control *control);
 
 /* Takes a datagram from the control port. */
 void control_receive(struct control *control, struct address from, struct bytes datagram);
+
+/* One pass of a sweep reports at most so many. */
+#define SWEEP_MAX_TAGS 4096
 
 /*
  * Tells a directory's owner that its tag is in the set, so that one which nobody will query still

@@ -1,29 +1,31 @@
 /* Answers STATUS requests, and sends SWEEP requests whose replies nobody waits for. */
-#include "loader/control.h"
+#include "common/tracking/control.h"
 
 #include <stdlib.h>
 
 #include "common/auth/gate.h"
 #include "common/config/placement.h"
-#include "common/wire/fingerprint.h"
+#include "common/tracking/fingerprint.h"
 #include "common/wire/request.h"
 
 struct control {
 	const struct config *config;
 	struct control_io io;
+	uint16_t node;
 	struct placement placement;
 	struct gate gate;
 	struct client_key key;
 	struct datagram *sweeps[MAX_WORKERS];
 };
 
-struct control *control_new(const struct config *config, const struct secret *secret,
+struct control *control_new(const struct config *config, const struct secret *secret, uint16_t node,
 			    const struct control_io *io)
 {
 	struct control *control = must_alloc(sizeof(*control));
 
 	control->config = config;
 	control->io = *io;
+	control->node = node;
 	placement_init(&control->placement, config);
 	gate_init(&control->gate, secret, config->cluster.auth);
 	key_derive(&control->key, secret, &(struct claims){.role = KEY_ADMIN});
@@ -47,7 +49,7 @@ static void send_status(struct control *control, struct address to, uint64_t ses
 	struct reply reply = {
 		.slot = request->slot, .sequence = request->sequence, .parts = REPLY_DATA};
 	struct envelope envelope = {
-		.kind = ENVELOPE_REPLIES, .node = NODE_SWITCH, .session = session};
+		.kind = ENVELOPE_REPLIES, .node = control->node, .session = session};
 	struct status status = {0};
 	struct datagram datagram;
 
@@ -71,7 +73,7 @@ void control_receive(struct control *control, struct address from, struct bytes 
 	struct client_key key;
 
 	if (!envelope_take(&datagram, &received) || received.header.kind != ENVELOPE_REQUESTS ||
-	    received.header.node != NODE_SWITCH)
+	    received.header.node != control->node)
 		return;
 	if (!gate_admits(&control->gate, &received, &key)) {
 		control->io.send(control->io.context, from,
@@ -117,7 +119,10 @@ void control_report_tag(struct control *control, uint32_t set, uint32_t tag)
 	enum {
 		SWEEP_MAX_BYTES = 16
 	};
-	struct request request = {.opcode = OP_SWEEP, .sequence = 1};
+	struct request request = {.opcode = OP_SWEEP,
+				  .sequence = 1,
+				  .flags = control->node >= NODE_SWITCH ? TRACKER_SWITCH
+									: TRACKER_SERVER};
 
 	request.number =
 		fingerprint_directory((struct fingerprint){set, tag}, control->config->sw.sets);

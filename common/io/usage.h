@@ -1,0 +1,7 @@
+/* What this process has used. */
+#pragma once
+
+#include "common/wire/status.h"
+
+/* Adds rss_bytes and cpu_us. Both are those of all its threads. */
+void usage_add(struct status *status);
