@@ -112,7 +112,7 @@ int control_repair(struct switchfs *fs, const struct key *key, struct bytes valu
 	struct job job;
 
 	job_init(fs, &job, OP_REPAIR, NULL);
-	job.operation.node = connection_placement(fs)->shard_worker[key->shard];
+	job.operation.node = worker_of_key(connection_placement(fs), key);
 	job.operation.request.key = *key;
 	job.operation.request.value = value;
 	return job_run(&job);

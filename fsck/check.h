@@ -20,6 +20,8 @@ struct fsck_io {
 	void (*report)(void *context, const char *kind, const char *text);
 	/* Called often while records are sorted, to renew a lease or to give up. May be NULL. */
 	int (*keep_alive)(void *context, struct error *error);
+
+	enum placement_mode placement;
 };
 
 struct fsck_summary {

@@ -178,7 +178,8 @@ int fsck_cluster(struct switchfs *fs, const struct fsck_options *options,
 		 struct fsck_summary *summary, struct error *error)
 {
 	struct frozen frozen = {.fs = fs, .options = options};
-	struct fsck_io io = {&frozen, scan, options->repair ? repair : NULL, report, keep_alive};
+	struct fsck_io io = {&frozen, scan,	  options->repair ? repair : NULL,
+			     report,  keep_alive, control_config(fs)->cluster.placement};
 
 	*summary = (struct fsck_summary){0};
 	placement_init(&frozen.placement, control_config(fs));

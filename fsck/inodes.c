@@ -117,7 +117,7 @@ static void check_type(struct pass *pass, const struct subject *subject, const s
 		return;
 	pass_report_name(pass, "wrong-type", name->other, fact_bytes(name),
 			 "gives inode %" PRIu64 " a type that it does not have", subject->id);
-	mend_target(pass, reference_key(name->other, fact_bytes(name)), subject->id,
+	mend_target(pass, pass_reference_key(pass, name->other, fact_bytes(name)), subject->id,
 		    type_of(subject));
 	mend_target(pass, entry_key(name->other, fact_bytes(name)), subject->id, type_of(subject));
 }
@@ -158,7 +158,7 @@ static void take_strays(struct pass *pass, struct subject *subject)
 			pass_report_name(pass, "missing-reference", stray.other, name,
 					 "is listed, but no reference leads to inode %" PRIu64,
 					 subject->id);
-			mend_target(pass, reference_key(stray.other, name), subject->id,
+			mend_target(pass, pass_reference_key(pass, stray.other, name), subject->id,
 				    type_of(subject));
 			subject->name = stray;
 			subject->names++;

@@ -7,7 +7,7 @@ void links_add(struct pass *pass, uint64_t id, uint64_t directory, struct bytes 
 	struct fact fact = {id, directory, is_record, .kind = FACT_LINK};
 
 	fact_set_bytes(&fact, name);
-	if (is_record || reference_key(directory, name).shard != id_shard(id))
+	if (is_record || pass_reference_key(pass, directory, name).shard != id_shard(id))
 		sorter_add(pass->links, &fact);
 }
 

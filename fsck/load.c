@@ -36,7 +36,8 @@ static void load_name(struct pass *pass, const struct scanned *record)
 	const char *what = kind_names[key->kind];
 	bool is_entry = key->kind == RECORD_ENTRY;
 	struct bytes name = key_name(key);
-	struct key home = is_entry ? entry_key(key->id, name) : reference_key(key->id, name);
+	struct key home =
+		is_entry ? entry_key(key->id, name) : pass_reference_key(pass, key->id, name);
 	struct codec codec = decoder(record->value);
 	struct target target;
 

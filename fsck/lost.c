@@ -27,31 +27,39 @@ static struct bytes lost_name(char text[NAME_MAX_BYTES], uint64_t id, uint64_t s
 		text, snprintf(text, NAME_MAX_BYTES, PREFIX "%" PRIu64 ".%" PRIu64, id, suffix)};
 }
 
-/* One suffix in SHARDS puts the name in its inode's shard, where it needs no link record. */
-static uint64_t next_suffix(uint64_t id, uint64_t suffix)
+/* Placed by file, one suffix in SHARDS puts the name in its inode's shard: it needs no link record.
+ */
+static uint64_t next_suffix(const struct pass *pass, uint64_t id, uint64_t suffix)
 {
 	char text[NAME_MAX_BYTES];
 
 	do
 		suffix++;
-	while (reference_key(ROOT_ID, lost_name(text, id, suffix)).shard != id_shard(id));
+	while (pass->workspace.io->placement == PLACE_BY_FILE &&
+	       pass_reference_key(pass, ROOT_ID, lost_name(text, id, suffix)).shard !=
+		       id_shard(id));
 	return suffix;
 }
 
 void attach_lost(struct pass *pass)
 {
 	for (const struct fact *next; pass->mends && (next = sorter_peek(pass->lost));) {
-		uint64_t id = next->id, suffix = next_suffix(id, 0);
+		uint64_t id = next->id, suffix = next_suffix(pass, id, 0);
 		char text[NAME_MAX_BYTES];
 		struct fact fact;
 
 		while (sorter_take(pass->lost, id, FACT_TAKEN, &fact))
 			if (fact.other == suffix)
-				suffix = next_suffix(id, suffix);
+				suffix = next_suffix(pass, id, suffix);
 		if (sorter_take(pass->lost, id, FACT_LOST, &fact)) {
 			struct bytes name = lost_name(text, id, suffix);
+			struct key reference = pass_reference_key(pass, ROOT_ID, name);
+			struct extra_name storage;
 
-			mend_target(pass, reference_key(ROOT_ID, name), id, id_type(id));
+			if (reference.shard != id_shard(id))
+				mend_put(pass, link_key(&storage, id, ROOT_ID, reference.hash),
+					 name);
+			mend_target(pass, reference, id, id_type(id));
 			mend_target(pass, entry_key(ROOT_ID, name), id, id_type(id));
 		}
 	}

@@ -30,7 +30,7 @@ static void check_reference(struct pass *pass, const struct fact *reference)
 	if (reference->number != type) {
 		pass_report_name(pass, "wrong-type", directory, name,
 				 "gives inode %" PRIu64 " a type that it does not have", id);
-		mend_target(pass, reference_key(directory, name), id, type);
+		mend_target(pass, pass_reference_key(pass, directory, name), id, type);
 	}
 	tell_target(pass, reference, FACT_NAME);
 	links_add(pass, id, directory, name, false);

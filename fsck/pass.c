@@ -89,5 +89,5 @@ void mend_inode(struct pass *pass, struct inode *inode)
 void mend_remove_name(struct pass *pass, uint64_t directory, struct bytes name)
 {
 	mend_delete(pass, entry_key(directory, name));
-	mend_delete(pass, reference_key(directory, name));
+	mend_delete(pass, pass_reference_key(pass, directory, name));
 }

@@ -52,6 +52,12 @@ struct pass {
 	struct sorter *rubbish, *names, *links, *inodes, *ancestors, *directories, *lost;
 };
 
+static inline struct key pass_reference_key(const struct pass *pass, uint64_t parent,
+					    struct bytes name)
+{
+	return reference_key(pass->workspace.io->placement, parent, name);
+}
+
 /* The stages, in order. */
 void load_records(struct pass *pass);
 void check_names(struct pass *pass);

@@ -302,11 +302,14 @@ static void send_step(struct operation *operation, struct context *context)
 	aim(operation, context);
 	if (rpc->request.opcode == OP_READDIR)
 		operation->at.handle = context->handle;
-	if (rpc->request.name.size)
-		rpc->node =
-			worker_of_name(placement, name_hash(context->handle.id, rpc->request.name));
-	else
+	if (rpc->request.name.size) {
+		struct key key =
+			reference_key(placement->mode, context->handle.id, rpc->request.name);
+
+		rpc->node = placement->shard_worker[shard_of_request(rpc->request.opcode, &key)];
+	} else {
 		rpc->node = worker_of_id(placement, context->handle.id ?: ROOT_ID);
+	}
 	rpc->done = on_step_done;
 	rpc_start(operation->engine->rpcs, rpc, context);
 }

@@ -23,11 +23,6 @@ enum tracker_kind {
 	TRACKER_KINDS,
 };
 
-enum placement_mode {
-	PLACE_BY_FILE,
-	PLACE_BY_PARENT,
-};
-
 enum mark_mode {
 	MARK_ONCE,
 	MARK_ALWAYS,

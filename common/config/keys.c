@@ -3,6 +3,7 @@
 
 #include "common/config/trackers.h"
 #include "common/wire/dirty_packet.h"
+#include "common/wire/schema.h"
 
 #define AT(field) offsetof(struct config, field)
 #define COUNT(field, min, max) AT(field), VALUE_COUNT, min, max, NULL

@@ -22,6 +22,8 @@ bool worker_exists(const struct config *config, uint16_t number)
 void placement_init(struct placement *placement, const struct config *config)
 {
 	memset(placement, 0, sizeof(*placement));
+	placement->mode = config->cluster.placement;
+	placement->digest = placement->mode;
 	for (uint16_t number = 0; number < MAX_WORKERS; number++)
 		if (worker_exists(config, number))
 			placement->workers[placement->worker_count++] = number;

@@ -8,7 +8,8 @@ struct placement {
 	uint16_t worker_count;
 	uint16_t workers[MAX_WORKERS]; /* their numbers, ascending */
 	uint16_t shard_worker[SHARDS];
-	uint64_t digest; /* differs if any shard lies elsewhere */
+	enum placement_mode mode;
+	uint64_t digest; /* differs if any shard or name lies elsewhere */
 };
 
 void placement_init(struct placement *placement, const struct config *config);
@@ -26,7 +27,7 @@ static inline uint16_t worker_of_id(const struct placement *placement, uint64_t 
 	return placement->shard_worker[id_shard(id)];
 }
 
-static inline uint16_t worker_of_name(const struct placement *placement, uint64_t hash)
+static inline uint16_t worker_of_key(const struct placement *placement, const struct key *key)
 {
-	return placement->shard_worker[hash_shard(hash)];
+	return placement->shard_worker[key->shard];
 }

@@ -205,6 +205,15 @@ struct request {
 bool opcode_is_update(uint8_t opcode);
 bool opcode_needs_name(uint8_t opcode);
 
+/*
+ * The shard that serves a request on a name, and in which an inode that it makes gets its id. That
+ * is the reference's, except that new directories are spread by the name's hash in every mode.
+ */
+static inline uint16_t shard_of_request(uint8_t opcode, const struct key *reference)
+{
+	return opcode == OP_MKDIR ? hash_shard(reference->hash) : reference->shard;
+}
+
 /* A reply's status is 0, a Linux errno, or one of these. */
 enum {
 	/* Handles of the directory `number` with a stamp below `stamp` are no longer valid. */

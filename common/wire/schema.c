@@ -116,11 +116,12 @@ uint64_t name_hash(uint64_t directory, struct bytes name)
 	return XXH3_64bits_withSeed(name.data, name.size, directory);
 }
 
-struct key reference_key(uint64_t parent, struct bytes name)
+struct key reference_key(enum placement_mode mode, uint64_t parent, struct bytes name)
 {
 	uint64_t hash = name_hash(parent, name);
+	uint16_t shard = mode == PLACE_BY_PARENT ? id_shard(parent) : hash_shard(hash);
 
-	return (struct key){parent, hash, name.data, hash_shard(hash), RECORD_REFERENCE, name.size};
+	return (struct key){parent, hash, name.data, shard, RECORD_REFERENCE, name.size};
 }
 
 /* With no name, this is the place before the directory's first entry. */

@@ -126,7 +126,13 @@ static inline struct bytes key_name(const struct key *key)
 	return (struct bytes){key->name, key->name_size};
 }
 
-struct key reference_key(uint64_t parent, struct bytes name);
+/* How a file system places its references. It is fixed when the stores are formatted. */
+enum placement_mode {
+	PLACE_BY_FILE,	 /* in the shard of the name's hash */
+	PLACE_BY_PARENT, /* in the directory's shard */
+};
+
+struct key reference_key(enum placement_mode mode, uint64_t parent, struct bytes name);
 struct key entry_key(uint64_t directory, struct bytes name);
 struct key inode_key(uint64_t id);
 

@@ -29,10 +29,11 @@ static bool restore(struct worker *worker, enum note_type type, const struct not
 					    note->numbers[1] / MAX_HOST_WORKERS,
 					    note->numbers[1] % MAX_HOST_WORKERS);
 	else if (note->numbers[2] != worker->placement.digest)
-		worker->failure = error_set(&worker->error, EINVAL,
-					    "the store was made for another number of servers or "
-					    "workers; go back to the [mdsN] sections and "
-					    "mds.workers that it was made with");
+		worker->failure =
+			error_set(&worker->error, EINVAL,
+				  "the store was made for another number of servers or "
+				  "workers, or another placement; go back to the [mdsN] sections, "
+				  "mds.workers and cluster.placement that it was made with");
 	return !worker->failure;
 }
 

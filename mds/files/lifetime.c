@@ -18,10 +18,12 @@ struct pins {
 void link_record_put(struct worker *worker, const struct inode *inode, const struct key *name)
 {
 	struct extra_name storage;
-	struct key key = link_key(&storage, inode->attributes.id, name->id, name->hash);
 
-	if (key.shard != name->shard)
+	if (id_shard(inode->attributes.id) != name->shard) {
+		struct key key = link_key(&storage, inode->attributes.id, name->id, name->hash);
+
 		store_put(worker->store, &key, key_name(name));
+	}
 }
 
 void link_record_delete(struct worker *worker, const struct inode *inode, const struct key *name)

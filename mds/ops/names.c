@@ -10,6 +10,15 @@
 #include "mds/protocol/invalidation.h"
 #include "mds/transaction/coordinator.h"
 
+static int new_inode(struct worker *worker, const struct call *call, uint8_t type,
+		     struct inode *inode)
+{
+	inode_init(inode, &call->context, type, &call->request, worker->now_ns);
+	inode->attributes.id =
+		serial_next_id(worker, type, shard_of_request(call->request.opcode, &call->key));
+	return inode->attributes.id ? 0 : -ENOSPC;
+}
+
 /* The name is known to be free. Fills in the inode, which add_name() then stores. */
 static int prepare_name(struct worker *worker, struct call *call, uint8_t type, struct inode *inode)
 {
@@ -17,18 +26,24 @@ static int prepare_name(struct worker *worker, struct call *call, uint8_t type, 
 
 	if (!result)
 		result = changelog_admit(worker, call);
-	if (result)
-		return result;
-	inode_init(inode, &call->context, type, &call->request, worker->now_ns);
-	inode->attributes.id = serial_next_id(worker, type, call->key.shard);
-	return inode->attributes.id ? 0 : -ENOSPC;
+	return result ? result : new_inode(worker, call, type, inode);
 }
 
 static void add_name(struct worker *worker, const struct call *call, struct inode *inode)
 {
+	link_record_put(worker, inode, &call->key);
 	inode_add(worker, inode);
 	target_put(worker, &call->key, target_of(inode));
 	changelog_append(worker, call, CHANGE_ADD, target_of(inode));
+}
+
+/* A new directory has no fence to wait for. With ACLs, its handle is too large to remember. */
+static int reply_with_new(struct worker *worker, struct call *call, const struct inode *inode,
+			  struct reply *reply)
+{
+	if (inode_is(inode, TYPE_DIRECTORY) && !inode->default_acl.count)
+		reply_with_directory_handle(worker, call, inode, reply);
+	return reply_with_inode(worker, call, inode, reply);
 }
 
 static int make(struct worker *worker, struct call *call, uint8_t type, struct reply *reply)
@@ -57,12 +72,34 @@ static int make(struct worker *worker, struct call *call, uint8_t type, struct r
 		store_put(worker->store, &key, request->value);
 	}
 	add_name(worker, call, &inode);
+	return reply_with_new(worker, call, &inode, reply);
+}
 
-	/* A new directory has no fence to wait for. With ACLs, its handle is too large to remember.
-	 */
-	if (type == TYPE_DIRECTORY && !inode.default_acl.count)
-		reply_with_directory_handle(worker, call, &inode, reply);
-	return reply_with_inode(worker, call, &inode, reply);
+/* Placed by parent, the name may lie on another worker than the one that makes the directory. */
+static int mkdir_across_workers(struct worker *worker, struct call *call, struct reply *reply)
+{
+	int result = permit_in_directory(&call->context, MAY_SEARCH);
+	struct inode inode;
+
+	if (result)
+		return result;
+
+	const struct finding *name = transaction_lock_name(worker, call, LEG_TO, &call->key);
+
+	result = transaction_await(worker, call);
+	if (!result)
+		result = name->target.id
+				 ? -EEXIST
+				 : permit_in_directory(&call->context, MAY_WRITE | MAY_SEARCH);
+	if (!result)
+		result = new_inode(worker, call, TYPE_DIRECTORY, &inode);
+	if (result)
+		return result;
+
+	link_record_put(worker, &inode, &call->key);
+	inode_add(worker, &inode);
+	transaction_change(worker, call, CHANGE_SET_NAME, &call->key, target_of(&inode));
+	return reply_with_new(worker, call, &inode, reply);
 }
 
 int op_create(struct worker *worker, struct call *call, struct reply *reply)
@@ -72,6 +109,8 @@ int op_create(struct worker *worker, struct call *call, struct reply *reply)
 
 int op_mkdir(struct worker *worker, struct call *call, struct reply *reply)
 {
+	if (worker_of_key(&worker->placement, &call->key) != worker->number)
+		return mkdir_across_workers(worker, call, reply);
 	return make(worker, call, TYPE_DIRECTORY, reply);
 }
 

@@ -158,7 +158,8 @@ int op_rename(struct worker *worker, struct call *call, struct reply *reply)
 	rename.from = (struct side){.context = &call->context, .key = call->key};
 	rename.to =
 		(struct side){.context = &rename.other,
-			      .key = reference_key(rename.other.handle.id, call->request.second)};
+			      .key = reference_key(worker->placement.mode, rename.other.handle.id,
+						   call->request.second)};
 	rename.crosses = rename.from.key.id != rename.to.key.id;
 
 	result = lock_names(worker, call, &rename);

@@ -92,7 +92,9 @@ static bool belongs_here(const struct worker *worker, const struct call *call, e
 
 	switch (subject) {
 	case A_NAME:
-		return worker_of_name(&worker->placement, call->key.hash) == worker->number;
+		return worker->placement
+			       .shard_worker[shard_of_request(request->opcode, &call->key)] ==
+		       worker->number;
 	case A_LINK:
 		return owner_of(worker, request->via) == worker->number;
 	case A_DIRECTORY:
@@ -103,7 +105,7 @@ static bool belongs_here(const struct worker *worker, const struct call *call, e
 	case AN_ID:
 		return !request->number || owner_of(worker, request->number) == worker->number;
 	case A_KEY:
-		return worker->placement.shard_worker[request->key.shard] == worker->number;
+		return worker_of_key(&worker->placement, &request->key) == worker->number;
 	default:
 		return true;
 	}
@@ -227,7 +229,8 @@ static void run(struct worker *worker, struct call *call)
 	struct reply reply = {.data.data = data};
 
 	if (subject <= A_LINK)
-		call->key = reference_key(call->context.handle.id, call->request.name);
+		call->key = reference_key(worker->placement.mode, call->context.handle.id,
+					  call->request.name);
 
 	int result = check_credentials(worker, call, subject, &reply);
 

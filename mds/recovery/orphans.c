@@ -74,7 +74,8 @@ static bool report_first_entry(struct worker *worker, uint64_t directory)
 
 	key = entry_key(directory, first.change.name);
 
-	uint16_t holder = worker_of_name(&worker->placement, key.hash);
+	struct key reference = reference_key(worker->placement.mode, directory, first.change.name);
+	uint16_t holder = worker_of_key(&worker->placement, &reference);
 
 	if (!stream_has_room(worker, holder))
 		return false;

@@ -86,7 +86,7 @@ static void purge(struct worker *worker, const struct change *change, const stru
 
 void commit_apply(struct worker *worker, const struct change *change)
 {
-	struct key name = reference_key(change->directory, change->name);
+	struct key name = reference_key(worker->placement.mode, change->directory, change->name);
 
 	if (change->kind == CHANGE_PURGE)
 		purge(worker, change, &name);

@@ -165,7 +165,7 @@ static const struct finding *start_leg(struct worker *worker, struct call *call,
 const struct finding *transaction_lock_name(struct worker *worker, struct call *call,
 					    enum leg_number leg, const struct key *name)
 {
-	return start_leg(worker, call, worker_of_name(&worker->placement, name->hash),
+	return start_leg(worker, call, worker_of_key(&worker->placement, name),
 			 (struct prepare){0, leg, LEG_NAME, name->id, key_name(name)});
 }
 
@@ -235,7 +235,7 @@ void transaction_change(struct worker *worker, struct call *call, enum change_ki
 	worker->counters[COUNTED_transactions] += !transaction->committed;
 	transaction->committed = true;
 	stream_append(worker,
-		      kind == CHANGE_SET_NAME ? worker_of_name(&worker->placement, name->hash)
+		      kind == CHANGE_SET_NAME ? worker_of_key(&worker->placement, name)
 					      : owner_of(worker, target.id),
 		      change);
 	sync_request(worker);

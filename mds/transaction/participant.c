@@ -61,7 +61,7 @@ static int try_lock(struct worker *worker, struct locked_leg *leg, const struct 
 
 void participant_on_prepare(struct worker *worker, uint16_t peer, const struct prepare *prepare)
 {
-	struct key name = reference_key(prepare->id, prepare->name);
+	struct key name = reference_key(worker->placement.mode, prepare->id, prepare->name);
 	struct locked_leg wanted = {.coordinator = peer,
 				    .transaction = prepare->transaction,
 				    .leg = prepare->leg,

@@ -30,10 +30,10 @@ void audit_dead_server(struct world *world)
 	size_t victim = random_below(world, placement->worker_count);
 	struct event create = {.action = ACT_CREATE, .path = {1, {random_below(world, MAX_NAMES)}}};
 	char name = (char)('a' + create.path.names[0]);
+	struct key key = reference_key(placement->mode, ROOT_ID, (struct bytes){&name, 1});
 
 	if (placement->workers[victim] == worker_of_id(placement, ROOT_ID) ||
-	    placement->workers[victim] ==
-		    worker_of_name(placement, name_hash(ROOT_ID, (struct bytes){&name, 1})))
+	    placement->workers[victim] == worker_of_key(placement, &key))
 		return;
 
 	/* The first operation makes sure that the name's server has met the root's. */
@@ -227,7 +227,10 @@ static void report(void *context, const char *kind, const char *text)
 
 void audit_records(struct world *world)
 {
-	struct fsck_io io = {.context = world, .scan = scan, .report = report};
+	struct fsck_io io = {.context = world,
+			     .scan = scan,
+			     .report = report,
+			     .placement = world->placement.mode};
 	struct fsck_summary summary;
 	struct error error;
 

@@ -37,7 +37,8 @@ static struct key key_of(const struct victim *victim, enum record_kind kind, enu
 
 	if (kind == RECORD_INODE)
 		return inode_key(id_of(victim, node));
-	return kind == RECORD_ENTRY ? entry_key(parent, name) : reference_key(parent, name);
+	return kind == RECORD_ENTRY ? entry_key(parent, name)
+				    : reference_key(PLACE_BY_FILE, parent, name);
 }
 
 static void put(const struct victim *victim, struct key key, struct bytes value)
@@ -82,7 +83,7 @@ void victim_put_inode(const struct victim *victim, struct inode inode)
 void victim_put_name(const struct victim *victim, uint64_t directory, const char *name,
 		     struct target target)
 {
-	put_target(victim, reference_key(directory, text(name)), target);
+	put_target(victim, reference_key(PLACE_BY_FILE, directory, text(name)), target);
 	put_target(victim, entry_key(directory, text(name)), target);
 }
 
@@ -267,7 +268,8 @@ static void no_link_record(const struct victim *victim)
 
 	erase_name(victim, TREE_E);
 	erase(victim, RECORD_INODE, TREE_E);
-	while (reference_key(ROOT_ID, text(name)).shard == id_shard(inode.attributes.id))
+	while (reference_key(PLACE_BY_FILE, ROOT_ID, text(name)).shard ==
+	       id_shard(inode.attributes.id))
 		name[0]++;
 	victim_put_name(victim, ROOT_ID, name, target_of(victim, TREE_F));
 	inode.attributes.nlink++;

@@ -116,7 +116,7 @@ static void report(void *context, const char *kind, const char *text)
 static int try_check(bool mend, uint64_t memory_bytes, struct fsck_summary *summary,
 		     struct error *error)
 {
-	struct fsck_io io = {NULL, scan, mend ? repair : NULL, report, may_go_on};
+	struct fsck_io io = {NULL, scan, mend ? repair : NULL, report, may_go_on, PLACE_BY_FILE};
 
 	world.problems[0] = '\0';
 	return fsck_check(&io, memory_bytes, summary, error);
@@ -165,9 +165,11 @@ static void plant(void)
 		const struct tree_row *row = &damage_tree[node];
 		struct attributes *parent = &inodes[row->parent].attributes;
 		const char *name = strrchr(row->path, '/') + 1;
-		uint64_t id = (50 - node) * SHARDS +
-			      reference_key(parent->id, (struct bytes){name, strlen(name)}).shard +
-			      (row->type == TYPE_FILE ? DIRECTORY_ID_LIMIT : 0);
+		uint64_t id =
+			(50 - node) * SHARDS +
+			reference_key(PLACE_BY_FILE, parent->id, (struct bytes){name, strlen(name)})
+				.shard +
+			(row->type == TYPE_FILE ? DIRECTORY_ID_LIMIT : 0);
 
 		inodes[node] = new_inode(id, row->type, parent->id);
 		parent->size++;
@@ -336,7 +338,8 @@ static void test_lost_name_is_taken(void **state)
 	(void)state;
 	do
 		sprintf(name, "lost+found-9.%d", ++suffix);
-	while (reference_key(ROOT_ID, (struct bytes){name, strlen(name)}).shard != 9);
+	while (reference_key(PLACE_BY_FILE, ROOT_ID, (struct bytes){name, strlen(name)}).shard !=
+	       9);
 	plant();
 	victim_put_inode(&world.victim, new_inode(9, TYPE_DIRECTORY, ROOT_ID));
 

@@ -114,7 +114,8 @@ static struct request on_new_name(uint8_t opcode)
 
 	do
 		name.size = sprintf(text, "wire-%u", number++);
-	while (worker_of_name(&wire.placement, name_hash(wire.context.handle.id, name)) !=
+	while (wire.placement.shard_worker
+		       [reference_key(wire.placement.mode, wire.context.handle.id, name).shard] !=
 	       wire.worker);
 	return (struct request){opcode, .name = name, .mode = 0777};
 }
