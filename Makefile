@@ -24,7 +24,7 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 CLIENT_LIBS := -linih -lsodium -lxxhash
-LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lfuse3 -lm
+LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lm
 SONAME := libswitchfs.so.0
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
@@ -33,13 +33,13 @@ objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 SOURCES := $(call sources,common client mds data fsck loader tracker netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
-.PHONY: all help deps demo play headline peers clean
+.PHONY: all help deps demo play clean
 
 all: $(BUILD)/switchfs $(BUILD)/libswitchfs.so ## build the command and the library
 
 help: ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1 /p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
-		while read -r name text; do printf '  make %-8s %s\n' "$$name" "$$text"; done
+		while read -r name text; do printf '  make %-11s %s\n' "$$name" "$$text"; done
 	@echo 'BUILD=DIR builds elsewhere than in build/, and V=1 prints each command.'
 
 deps: ## install the Debian packages that are missing (as root)
@@ -52,14 +52,6 @@ demo: deps ## raise a cluster and watch it work (as root); TREE=DIR and FILES=N 
 play: deps ## leave a cluster running and mounted (as root); DIR=/mnt/switchfs says where
 	@$(MAKE) all
 	@PATH="$(abspath $(BUILD)):$$PATH" scripts/play
-
-headline: deps ## measure the figures of docs/performance.md (as root; two minutes)
-	@$(MAKE) all
-	@PATH="$(abspath $(BUILD)):$$PATH" scripts/headline
-
-peers: deps ## compare the mount with MooseFS's, if that is installed (as root)
-	@$(MAKE) all
-	@PATH="$(abspath $(BUILD)):$$PATH" scripts/peers
 
 clean: ## delete what was built
 	rm -rf $(addprefix $(BUILD)/,gen obj asan sim fuzz tests lint switchfs libswitchfs.so $(SONAME))
@@ -101,7 +93,7 @@ $(BUILD)/$(SONAME): $(call objects,obj,$(LIBRARY_SOURCES)) $(BUILD)/obj/common.a
 $(BUILD)/libswitchfs.so: $(BUILD)/$(SONAME)
 	@ln -sf $(SONAME) $@
 
-include mk/test.mk mk/lint.mk
+include mk/test.mk mk/bench.mk mk/lint.mk
 
 .SECONDARY:
 .DELETE_ON_ERROR:

@@ -1,20 +1,9 @@
 /* The benchmarks of single operations. */
 #include <errno.h>
-#include <inttypes.h>
 #include <sys/stat.h>
 
-#include "bench/paths.h"
 #include "bench/pipeline.h"
 #include "bench/workload.h"
-
-static void fail_count(struct bench *bench, uint64_t found, uint64_t expected)
-{
-	char cause[96];
-
-	snprintf(cause, sizeof(cause), "%" PRIu64 " entries where %" PRIu64 " were expected", found,
-		 expected);
-	meter_fail(&bench->meter, bench->path, cause);
-}
 
 /*
  * The clock runs until the directories have been read again, so that it covers the updates that
@@ -27,16 +16,13 @@ static void update(struct bench *bench, const char *label, enum switchfs_opcode 
 	uint64_t before, after;
 
 	if (workload_open(&workload, bench, opcode == SWITCHFS_MKDIR || opcode == SWITCHFS_RMDIR) &&
-	    (adds || workload_prepare(&workload)) && workload_count_entries(&workload, &before)) {
+	    (adds || workload_prepare(&workload)) && (!bench->meet || bench->meet(bench)) &&
+	    workload_count_entries(&workload, &before) && bench_begin(bench, label, bench->ops)) {
 		uint64_t expected = adds ? before + bench->ops : before - bench->ops;
-		bool counted;
 
-		meter_start(&bench->meter, label, bench->ops);
-		counted = workload_run(&workload, opcode) &&
-			  workload_count_entries(&workload, &after);
-		meter_stop(&bench->meter);
-		if (counted && (adds ? after < expected : after > expected))
-			fail_count(bench, after, expected);
+		if (workload_end(&workload, workload_run(&workload, opcode, false), &after) &&
+		    (adds ? after < expected : after > expected))
+			bench_check_count(bench, bench->path, after, expected);
 	}
 	workload_close(&workload);
 }
@@ -65,10 +51,10 @@ void bench_stat(struct bench *bench)
 {
 	struct workload workload;
 
-	if (workload_open(&workload, bench, false) && workload_prepare(&workload)) {
-		meter_start(&bench->meter, "stat", bench->ops);
-		workload_run(&workload, SWITCHFS_STAT);
-		meter_stop(&bench->meter);
+	if (workload_open(&workload, bench, false) && workload_prepare(&workload) &&
+	    bench_begin(bench, "stat", bench->ops)) {
+		workload_run(&workload, SWITCHFS_STAT, false);
+		bench_end(bench);
 	}
 	workload_close(&workload);
 }
@@ -96,15 +82,44 @@ static int check_statdir(void *context, const struct switchfs_op *op)
 	return op->result || S_ISDIR(op->stat.mode) ? op->result : -ENOTDIR;
 }
 
+/* Only the stat is timed, which has to gather what the creates before it deferred. */
+static bool statdir_after_creates(struct workload *workload, uint64_t *entries)
+{
+	struct bench *bench = workload->bench;
+	struct switchfs_stat status;
+
+	workload->first = workload->end;
+	workload->end += bench->after;
+	*entries += bench->after;
+	if (!workload_run(workload, SWITCHFS_CREATE, true))
+		return false;
+
+	uint64_t began_ns = meter_now_ns();
+
+	if (!bench_check(bench, bench->path,
+			 target_do(bench->target, SWITCHFS_STAT, bench->path, &status)))
+		return false;
+	meter_record(&bench->meter, began_ns, meter_now_ns());
+	return !bench->target->counts_entries || status.entries >= *entries ||
+	       bench_check_count(bench, bench->path, status.entries, *entries);
+}
+
 void bench_statdir(struct bench *bench)
 {
 	struct statdir statdir = {0};
+	uint64_t entries;
 
-	if (workload_open(&statdir.workload, bench, false)) {
-		meter_start(&bench->meter, "statdir", bench->ops);
-		pipeline_run(bench,
-			     &(struct pipeline){&statdir, next_statdir, check_statdir, false});
-		meter_stop(&bench->meter);
+	if (workload_open(&statdir.workload, bench, false) &&
+	    workload_count_entries(&statdir.workload, &entries) &&
+	    bench_begin(bench, "statdir", bench->ops)) {
+		statdir.workload.end = 0;
+		if (!bench->after)
+			pipeline_run(bench, &(struct pipeline){&statdir, next_statdir,
+							       check_statdir, false});
+		while (bench->after && bench->meter.ops < bench->ops &&
+		       statdir_after_creates(&statdir.workload, &entries))
+			;
+		bench_end(bench);
 	}
 	workload_close(&statdir.workload);
 }
@@ -131,17 +146,16 @@ static void read_directories(struct workload *workload, uint64_t entries)
 	char path[PATH_MAX];
 	int result = 0;
 
-	meter_start(&bench->meter, "readdir", entries);
+	if (!bench_begin(bench, "readdir", entries))
+		return;
 	for (uint64_t item = 0; item < bench->dirs && !result; item++) {
 		workload_directory(workload, item, path);
-		result = path_list(bench->fs, path, count_entry,
-				   &(struct reading){&bench->meter, meter_now_ns()});
+		result = bench->target->list(bench->target, path, count_entry,
+					     &(struct reading){&bench->meter, meter_now_ns()});
 	}
-	meter_stop(&bench->meter);
-	if (result)
-		meter_fail(&bench->meter, path, path_failure(bench->fs, result));
-	else if (bench->meter.ops != entries)
-		fail_count(bench, bench->meter.ops, entries);
+	bench_end(bench);
+	if (bench_check(bench, path, result))
+		bench_check_count(bench, bench->path, bench->meter.ops, entries);
 }
 
 void bench_readdir(struct bench *bench)

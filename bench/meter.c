@@ -25,7 +25,7 @@ uint64_t meter_now_ns(void)
 void meter_start(struct meter *meter, const char *label, uint64_t total)
 {
 	memset(meter->buckets, 0, sizeof(meter->buckets));
-	meter->ops = 0;
+	meter->ops = meter->latency_sum_ns = 0;
 	meter->label = label;
 	meter->total = total;
 	meter->began_ns = meter_now_ns();
@@ -37,11 +37,17 @@ double meter_rate(const struct meter *meter)
 	return meter->elapsed_ns ? (double)meter->ops * NS_PER_S / (double)meter->elapsed_ns : 0;
 }
 
+double meter_mean_us(const struct meter *meter)
+{
+	return meter->ops ? (double)meter->latency_sum_ns / NS_PER_US / (double)meter->ops : 0;
+}
+
 static void draw(struct meter *meter, uint64_t now_ns)
 {
 	static const char bar[] = "##############################";
 	const int width = sizeof(bar) - 1;
 	bool terminal = isatty(STDERR_FILENO);
+	uint64_t done = min_u64(meter->ops, meter->total);
 	char share[64] = "";
 
 	meter->elapsed_ns = now_ns - meter->began_ns;
@@ -49,8 +55,7 @@ static void draw(struct meter *meter, uint64_t now_ns)
 	meter->drawn = terminal;
 	if (meter->total)
 		snprintf(share, sizeof(share), "[%-*.*s] %3d%% ", width,
-			 (int)(meter->ops * width / meter->total), bar,
-			 (int)(meter->ops * 100 / meter->total));
+			 (int)(done * width / meter->total), bar, (int)(done * 100 / meter->total));
 	fprintf(stderr, "%s%-8s %s%10" PRIu64 " %9.0f/s%s", terminal ? "\r" : "", meter->label,
 		share, meter->ops, meter_rate(meter), terminal ? "" : "\n");
 }
@@ -78,6 +83,7 @@ void meter_record(struct meter *meter, uint64_t began_ns, uint64_t now_ns)
 	int shift = 63 - METER_PRECISION_BITS - __builtin_clzll(latency_ns | STEPS);
 
 	meter->buckets[(uint64_t)shift * STEPS + (latency_ns >> shift)]++;
+	meter->latency_sum_ns += latency_ns;
 	meter->ops++;
 	if (meter->progress && now_ns >= meter->draw_at_ns)
 		draw(meter, now_ns);

@@ -13,6 +13,7 @@ struct meter {
 	uint64_t lost; /* echoes that had to be sent again */
 	uint64_t began_ns;
 	uint64_t elapsed_ns;
+	uint64_t latency_sum_ns;
 	uint64_t buckets[64 << METER_PRECISION_BITS];
 
 	bool progress;
@@ -34,6 +35,7 @@ void meter_record(struct meter *meter, uint64_t began_ns, uint64_t now_ns);
 void meter_fail(struct meter *meter, const char *object, const char *cause);
 
 double meter_rate(const struct meter *meter);
+double meter_mean_us(const struct meter *meter);
 
 /* The latency that this share (0 to 1) of the operations did not exceed. */
 double meter_percentile_us(const struct meter *meter, double share);

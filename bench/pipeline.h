@@ -1,10 +1,12 @@
-/* Keeps a benchmark's depth of asynchronous operations in flight. */
+/*
+ * Keeps a benchmark's operations in flight: as many as its depth, and in an open loop none before
+ * it is due. Latency then counts from when it was due, so a stall shows in all that it delayed.
+ */
 #pragma once
-
-#include <limits.h>
 
 #include "bench/bench.h"
 
+/* The callbacks never run at the same time. Each op lies in a struct target_op. */
 struct pipeline {
 	void *context;
 	/* Fills in the next operation, which is zeroed, and its path. False if there is none now.
@@ -18,3 +20,8 @@ struct pipeline {
 /* Runs until none is in flight and there is no next, or the cluster is out of reach. True if all
  * went well. */
 bool pipeline_run(struct bench *bench, const struct pipeline *pipeline);
+
+/* An open loop by the workload's own clock: how long after the start its next operation is due. */
+typedef uint64_t pipeline_due_fn(void *context);
+bool pipeline_run_timed(struct bench *bench, const struct pipeline *pipeline,
+			pipeline_due_fn *due_ns);

@@ -7,7 +7,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "bench/paths.h"
 #include "bench/pipeline.h"
 
 #define NAME_BYTES sizeof("f-4294967295-4294967295")
@@ -20,14 +19,13 @@ struct item_name {
 
 struct pass {
 	struct workload *workload;
-	enum switchfs_opcode opcode;
+	uint32_t opcode;
 	bool only_missing;
 	uint64_t next;
 	uint64_t entries;
 };
 
-/* snprintf() would take a noticeable share of the time of a create. */
-static char *append_number(char *end, uint32_t number)
+char *append_number(char *end, uint32_t number)
 {
 	char digits[10];
 	int count = 0;
@@ -50,9 +48,11 @@ static void write_name(const struct workload *workload, struct item_name name, c
 char *workload_directory(const struct workload *workload, uint64_t item, char path[PATH_MAX])
 {
 	const struct bench *bench = workload->bench;
-	char *end = stpcpy(path, bench->path);
+	char *end = stpcpy(path, workload->root);
 
-	return bench->dirs == 1 ? end : append_number(stpcpy(end, "/dir-"), item % bench->dirs);
+	if (!workload->has_subdirectories)
+		return end;
+	return append_number(stpcpy(end, "/dir-"), item % bench->dirs);
 }
 
 static bool was_found(const struct workload *workload, uint64_t item)
@@ -66,14 +66,14 @@ static bool next_item(void *context, struct switchfs_op *op, char path[PATH_MAX]
 	const struct workload *workload = pass->workload;
 	struct item_name name;
 
-	while (pass->only_missing && pass->next < workload->bench->ops &&
-	       was_found(workload, pass->next))
+	while (pass->only_missing && pass->next < workload->end && was_found(workload, pass->next))
 		pass->next++;
-	if (pass->next == workload->bench->ops)
+	if (pass->next == workload->end)
 		return false;
 	name = was_found(workload, pass->next) ? workload->found[pass->next]
 					       : (struct item_name){workload->run, pass->next};
-	write_name(workload, name, stpcpy(workload_directory(workload, pass->next++, path), "/"));
+	path = workload_directory(workload, pass->next++ / (workload->bench->burst ?: 1), path);
+	write_name(workload, name, stpcpy(path, "/"));
 	op->opcode = pass->opcode;
 	op->mode = workload->of_directories ? 0755 : 0644;
 	return true;
@@ -83,19 +83,19 @@ static int check_item(void *context, const struct switchfs_op *op)
 {
 	bool wanted = ((struct pass *)context)->workload->of_directories;
 
-	if (op->result || op->opcode == SWITCHFS_UNLINK || op->opcode == SWITCHFS_RMDIR)
+	if (op->result || op->opcode != SWITCHFS_STAT)
 		return op->result;
 	if (S_ISDIR(op->stat.mode) != wanted)
 		return wanted ? -ENOTDIR : -EISDIR;
 	return 0;
 }
 
-bool workload_run(struct workload *workload, enum switchfs_opcode opcode)
+bool workload_run(struct workload *workload, enum switchfs_opcode opcode, bool unmetered)
 {
-	struct pass pass = {.workload = workload, .opcode = opcode};
+	struct pass pass = {.workload = workload, .opcode = opcode, .next = workload->first};
 
 	return pipeline_run(workload->bench,
-			    &(struct pipeline){&pass, next_item, check_item, false});
+			    &(struct pipeline){&pass, next_item, check_item, unmetered});
 }
 
 static bool next_directory(void *context, struct switchfs_op *op, char path[PATH_MAX])
@@ -125,27 +125,49 @@ static bool each_directory(struct pass *pass)
 
 bool workload_count_entries(struct workload *workload, uint64_t *entries)
 {
-	struct pass pass = {.workload = workload, .opcode = SWITCHFS_STAT};
+	struct pass pass = {.workload = workload,
+			    .opcode = workload->bench->target->counts_entries ? SWITCHFS_STAT
+									      : TARGET_LIST};
 	bool counted = each_directory(&pass);
 
 	*entries = pass.entries;
 	return counted;
 }
 
+bool workload_end(struct workload *workload, bool went_well, uint64_t *entries)
+{
+	bool defers = workload->bench->target->counts_entries;
+
+	went_well = went_well && (!defers || workload_count_entries(workload, entries));
+	bench_end(workload->bench);
+	return went_well && (defers || workload_count_entries(workload, entries));
+}
+
+static bool make_directories(struct workload *workload)
+{
+	return each_directory(&(struct pass){.workload = workload, .opcode = SWITCHFS_MKDIR});
+}
+
 bool workload_open(struct workload *workload, struct bench *bench, bool of_directories)
 {
 	int result = strlen(bench->path) + SUFFIX_BYTES > PATH_MAX
 			     ? -ENAMETOOLONG
-			     : path_make(bench->fs, bench->path, 0755);
+			     : target_make_path(bench->target, bench->path);
 
-	*workload =
-		(struct workload){bench, of_directories, 1 + randombytes_uniform(UINT32_MAX), NULL};
-	if (result) {
-		meter_fail(&bench->meter, bench->path, path_failure(bench->fs, result));
-		return false;
-	}
-	return bench->dirs == 1 ||
-	       each_directory(&(struct pass){.workload = workload, .opcode = SWITCHFS_MKDIR});
+	*workload = (struct workload){.bench = bench,
+				      .root = bench->path,
+				      .has_subdirectories = bench->dirs > 1,
+				      .of_directories = of_directories,
+				      .run = 1 + randombytes_uniform(UINT32_MAX),
+				      .end = bench->ops};
+	return bench_check(bench, bench->path, result) &&
+	       (bench->dirs == 1 || make_directories(workload));
+}
+
+bool workload_open_below(struct workload *workload, struct bench *bench, const char *root)
+{
+	*workload = (struct workload){.bench = bench, .root = root, .has_subdirectories = true};
+	return make_directories(workload);
 }
 
 void workload_close(struct workload *workload)
@@ -161,7 +183,8 @@ static bool adopt(void *context, const struct switchfs_dirent *entry)
 	char written[NAME_BYTES], *end;
 	struct item_name name;
 
-	if (entry->name[1] != '-' || S_ISDIR(entry->type) != workload->of_directories)
+	if (entry->name[1] != '-' ||
+	    (entry->type && S_ISDIR(entry->type) != workload->of_directories))
 		return true;
 	name.run = strtoul(entry->name + 2, &end, 10);
 	name.number = *end ? strtoul(end + 1, NULL, 10) : 0;
@@ -185,16 +208,14 @@ bool workload_prepare(struct workload *workload)
 	bool made;
 
 	workload->found = must_alloc(bench->ops * sizeof(*workload->found));
-	for (uint64_t item = 0; item < min_u64(bench->dirs, bench->ops); item++) {
-		int result;
+	/* What a client finds among others may be theirs. */
+	for (uint64_t item = 0; item < min_u64(bench->dirs, bench->ops) && !bench->meet; item++) {
+		struct pass finding = {.workload = workload, .next = item};
 
 		workload_directory(workload, item, path);
-		result = path_list(bench->fs, path, adopt,
-				   &(struct pass){.workload = workload, .next = item});
-		if (result) {
-			meter_fail(&bench->meter, path, path_failure(bench->fs, result));
+		if (!bench_check(bench, path,
+				 bench->target->list(bench->target, path, adopt, &finding)))
 			return false;
-		}
 	}
 	for (uint64_t item = 0; item < bench->ops; item++)
 		missing += !was_found(workload, item);

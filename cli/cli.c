@@ -12,7 +12,7 @@
 
 #include "common/base/log.h"
 
-#define MAX_OPTIONS 24
+#define MAX_OPTIONS 32
 #define FIRST_LONG_OPTION 256
 #define MESSAGE_BYTES (PATH_MAX + sizeof(struct error))
 

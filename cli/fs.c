@@ -328,6 +328,7 @@ static int run(const struct verb *verb, struct request *request, const struct cl
 		return status;
 	request->bench = &bench;
 	bench.fs = request->fs;
+	bench.target = target_of_library(request->fs);
 	bench.meter.progress = (request->progress || isatty(STDERR_FILENO)) &&
 			       (request->recursive || (verb->traits & METERED));
 	meter_start(&bench.meter, verb->name, 0);
@@ -336,6 +337,7 @@ static int run(const struct verb *verb, struct request *request, const struct cl
 	else
 		status = run_each(verb, request, count, paths);
 	meter_stop(&bench.meter);
+	bench.target->close(bench.target);
 	switchfs_disconnect(request->fs);
 	return bench.meter.errors ? EXIT_FAILED : status;
 }

@@ -4,19 +4,26 @@ CODE_FOLDERS := $(wildcard bench bpf cli client common data fsck include loader 
 C_FILES := $(call sources,$(CODE_FOLDERS))
 HEADERS := $(shell find $(CODE_FOLDERS) -name '*.h')
 SHELL_FILES = $(shell grep -rlE '^(\#!.*sh|\# shellcheck shell=.*)$$' .ci scripts tests bench 2>/dev/null)
+PYTHON_FILES = $(shell find $(filter-out build $(BUILD),$(wildcard *)) -name '*.py')
 
-.PHONY: lint lint-all lint-format lint-shell format
+.PHONY: lint lint-all lint-format lint-shell lint-python format
 
-lint: deps ## check formatting, and run clang-tidy, shellcheck, and gcc and clang with -Werror
+lint: deps ## check formatting, and run clang-tidy, shellcheck, flake8, mypy, and gcc and clang with -Werror
 	@$(MAKE) --keep-going --output-sync lint-all
 
-lint-all: lint-format lint-shell $(C_FILES:%.c=$(BUILD)/lint/%.ok)
+lint-all: lint-format lint-shell lint-python $(C_FILES:%.c=$(BUILD)/lint/%.ok)
 
 lint-format:
 	$(call say,LINT,formatting) clang-format --dry-run -Werror $(C_FILES) $(HEADERS)
 
 lint-shell:
 	$(call say,LINT,shell scripts) shellcheck --external-sources $(SHELL_FILES)
+
+# Debian's own interpreter, which is the one that sees Debian's modules.
+lint-python:
+	$(call say,LINT,Python) /usr/bin/python3 -m flake8 $(PYTHON_FILES) && \
+		/usr/bin/python3 -m mypy --strict --no-error-summary --cache-dir $(BUILD)/lint/mypy \
+		$(PYTHON_FILES)
 
 $(BUILD)/lint/bpf/%.ok: bpf/%.c $(HEADERS) .clang-tidy
 	@mkdir -p $(@D)

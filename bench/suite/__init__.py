@@ -1,0 +1,1 @@
+"""Reproduces the paper's evaluation on rigs, and writes a report. `make bench` runs it."""

@@ -1,0 +1,126 @@
+"""Picks the parts, sizes them to the machine, runs them, and writes what they found."""
+import argparse
+import os
+import platform
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from inspect import cleandoc
+from pathlib import Path
+
+from . import paper, report, targets, versus
+from .results import Results, Section
+from .rig import RIG, Failure, Suite
+
+PARTS = {
+    "targets": targets.targets, "trackers": paper.trackers, "operations": paper.operations,
+    "breakdown": paper.breakdown, "bursts": paper.bursts, "aggregation": paper.aggregation,
+    "recovery": targets.recovery, "mixes": paper.mixes, "xdp": targets.xdp, "peers": versus.versus,
+}
+LIMIT_S = 28 * 60  # which leaves time to take a rig down and write the report
+USUAL_ECHO_RATE = 200_000  # that the parts' sizes are given for
+QUICK_SCALE = 0.1
+
+
+def output_of(*command: object) -> str:
+    try:
+        return subprocess.run([str(word) for word in command], capture_output=True, text=True,
+                              check=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown"
+
+
+def describe_machine(work: Path) -> dict[str, str]:
+    source = Path(__file__).resolve().parents[2]
+    models = [line.split(":")[1].strip() for line in Path("/proc/cpuinfo").read_text().splitlines()
+              if line.startswith("model name")]
+    memory_gib = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    return {
+        "Commit": output_of("git", "-C", source, "describe", "--always", "--dirty"),
+        "Date": time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime()),
+        "Hardware": f"{len(os.sched_getaffinity(0))} cores of {(models or [platform.machine()])[0]}, "
+                    f"{memory_gib:.0f} GiB",
+        "Kernel": platform.release(),
+        "Local file system": output_of("findmnt", "-no", "FSTYPE,OPTIONS", "--target", work),
+        "Load average before": f"{os.getloadavg()[0]:.2f}",
+    }
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a tenth of the size, in one round")
+    parser.add_argument("--only", default="", help=f"some of {','.join(PARTS)}")
+    parser.add_argument("--out", type=Path, required=True, help="the directory for the results")
+    arguments = parser.parse_args()
+    arguments.only = list(dict.fromkeys(arguments.only.replace(",", " ").split() or PARTS))
+    for name in arguments.only:
+        if name not in PARTS:
+            parser.error(f"{name}: unknown part; expected some of {','.join(PARTS)}")
+    for name, least in (("ROUNDS", 1), ("BIG", 0), ("FILES", 1), ("MIB", 1)):
+        value = os.environ.get(name) or "1"
+        if not (value.isascii() and value.isdigit() and int(value) >= least):
+            parser.error(f"{name}={value}: expected a whole number, at least {least}")
+    if os.geteuid():
+        parser.exit(1, "The benchmarks need root, for network namespaces and XDP.\n")
+    return arguments
+
+
+def run_part(suite: Suite, results: Results, name: str, in_full: bool) -> None:
+    title, method = cleandoc(PARTS[name].__doc__ or "").split("\n\n")
+    section = Section(name, title, " ".join(method.split()), error="interrupted")
+    results.sections.append(section)
+    print(f"== {name}: {title}", flush=True)
+    began = time.monotonic()
+    try:
+        PARTS[name](suite, section)
+        section.error = ""
+    except (Failure, OSError) as failure:
+        section.error = str(failure)
+        print(f"{name} failed: {failure}", file=sys.stderr)
+    section.seconds = time.monotonic() - began
+    print(f"{report.text(section, in_full)}({section.seconds:.0f} s)\n", flush=True)
+
+
+def run(arguments: argparse.Namespace, work: Path) -> bool:
+    results, began = Results(describe_machine(work)), time.monotonic()
+    rounds = int(os.environ.get("ROUNDS") or (1 if arguments.quick else 3))
+    suite = Suite(work, arguments.quick, rounds, began + LIMIT_S, results.goals)
+    with suite.rig(servers=1):
+        speed = suite.rate("echo", ops=100_000) / USUAL_ECHO_RATE
+    suite.scale = min(max(speed, 0.25), 4) * (QUICK_SCALE if suite.quick else 1)
+    results.setting["Size"] = f"{suite.scale:.2f} of the usual, by the echo rate; rounds: {rounds}" + (
+        ". A quick run shows that the parts work; its runs are too short to quote." * suite.quick)
+    try:
+        for name in arguments.only:
+            run_part(suite, results, name, len(arguments.only) < 3)
+    finally:
+        results.setting["Took"] = f"{(time.monotonic() - began) / 60:.1f} minutes"
+        report.write(results, arguments.out)
+    rows = [goal.cells() for goal in results.goals.values() if goal.part in arguments.only]
+    print(report.text_table([report.GOAL_HEADINGS, *rows]) * bool(rows), end="")
+    print(f"The report is {arguments.out / 'report.html'}, with results.json and .csv beside it.")
+    return not any(section.error for section in results.sections)
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    os.environ.update(SWITCHFS_RIG=RIG, LC_ALL="C", PATH=os.environ["PATH"] + ":/usr/sbin:/sbin")
+    os.environ.pop("SWITCHFS_CONFIG", None)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        arguments.out.mkdir(parents=True, exist_ok=True)
+        # Not /tmp, which is often memory.
+        with tempfile.TemporaryDirectory(prefix="switchfs-bench-",
+                                         dir=os.environ.get("TMPDIR") or "/var/tmp") as work:
+            return 0 if run(arguments, Path(work).resolve()) else 1
+    except (Failure, OSError) as failure:
+        print(failure, file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+
+
+sys.exit(main())

@@ -1,0 +1,113 @@
+"""What the parts of the suite find: tables of samples, and what follows from them."""
+from dataclasses import dataclass, field
+from statistics import median
+
+
+def show(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+@dataclass
+class Table:
+    title: str
+    unit: str
+    x_label: str = ""  # if there is one, the plot has lines, and otherwise bars
+    logarithmic: bool = False
+    samples: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # by series and x
+
+    def add(self, series: str, x: object, *values: float) -> None:
+        self.samples.setdefault(series, {}).setdefault(str(x), []).extend(values)
+
+    def at(self, series: str, x: object) -> float:
+        return median(self.samples[series][str(x)])
+
+    def ratio(self, series: str, base: str, x: object) -> float:
+        return self.at(series, x) / self.at(base, x)
+
+    def xs(self) -> list[str]:
+        return list({x: None for points in self.samples.values() for x in points})
+
+
+@dataclass
+class Claim:
+    """One of the paper's figures beside ours."""
+    what: str
+    paper: str
+    ours: str
+
+
+@dataclass
+class Goal:
+    what: str
+    part: str
+    at_least: bool
+    bound: float
+    unit: str
+    measured: float | None = None
+
+    def verdict(self) -> str:
+        if self.measured is None:
+            return "not measured"
+        is_met = self.measured >= self.bound if self.at_least else self.measured <= self.bound
+        return "met" if is_met else "missed"
+
+    def cells(self) -> list[str]:
+        return [self.what, f"at {'least' if self.at_least else 'most'} {self.bound:g} {self.unit}",
+                "" if self.measured is None else show(self.measured), self.verdict()]
+
+
+def goals() -> dict[str, Goal]:
+    echo, trips = "of the echo rate", "echo round trips"
+    return {
+        "create": Goal("create in one directory, sustained", "targets", True, 0.6, echo),
+        "delete": Goal("delete in one directory, sustained", "targets", True, 0.6, echo),
+        "local": Goal("the same creates against the local file system", "targets", True, 2,
+                      "times"),
+        "stat": Goal("stat of cached files", "targets", True, 1, echo),
+        "alone": Goal("create at depth 1", "targets", False, 1.3, trips),
+        "clean": Goal("statdir of a clean directory", "targets", False, 1.2, trips),
+        "dirty": Goal("statdir straight after 1,000 creates", "targets", False, 8, trips),
+        "cephfs": Goal("the data-centre mix against CephFS", "peers", True, 80, "times"),
+        "xdp": Goal("a query on a hot directory against plain forwarding", "xdp", False, 50,
+                    "ns more"),
+        "idle": Goal("an idle cluster", "targets", False, 1, "% of a core"),
+    }
+
+
+@dataclass
+class Section:
+    name: str
+    title: str
+    method: str
+    notes: list[str] = field(default_factory=list)
+    claims: list[Claim] = field(default_factory=list)
+    why: str = ""  # ours can differ from the paper's
+    tables: list[Table] = field(default_factory=list)
+    seconds: float = 0
+    error: str = ""
+
+    def table(self, title: str, unit: str, x_label: str = "", logarithmic: bool = False) -> Table:
+        """The table of this title, which is made at its first use."""
+        for table in self.tables:
+            if table.title == title:
+                return table
+        self.tables.append(Table(title, unit, x_label, logarithmic))
+        return self.tables[-1]
+
+    def claim(self, what: str, paper: str, ours: str) -> None:
+        self.claims.append(Claim(what, paper, ours))
+
+
+@dataclass
+class Results:
+    setting: dict[str, str]
+    goals: dict[str, Goal] = field(default_factory=goals)
+    sections: list[Section] = field(default_factory=list)
+
+
+def change(ratio: float) -> str:
+    return f"{ratio - 1:+.0%}"
+
+
+def times(ratio: float) -> str:
+    return f"{show(ratio)} times"

@@ -1,0 +1,96 @@
+"""Runs commands and rigs for the suite, within its time limit."""
+import json
+import os
+import shlex
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .results import Goal
+
+RIG = f"bench-{os.getpid()}"
+GRACE_S = 30
+
+OURS = "SwitchFS"
+INFINIFS = "InfiniFS (emulated)"
+CFS = "CFS (emulated)"
+SYSTEMS = {
+    OURS: [],
+    INFINIFS: ["cluster.tracker=none", "cluster.placement=parent"],
+    CFS: ["cluster.tracker=none"],
+}
+
+
+class Failure(Exception):
+    """A command failed, or a result was wrong. The part ends, and the suite goes on."""
+
+
+@dataclass
+class Suite:
+    work: Path
+    quick: bool
+    rounds: int
+    deadline: float  # on time.monotonic()
+    goals: dict[str, Goal]
+    scale: float = 1
+
+    def size(self, ops: int) -> int:
+        return max(int(ops * self.scale), 20)
+
+    def run(self, *command: object, stdin: str = "") -> str:
+        words = [str(word) for word in command]
+        if time.monotonic() >= self.deadline:
+            raise Failure("the suite's time limit was reached")
+        with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                              stderr=subprocess.PIPE, text=True, errors="replace") as process:
+            try:
+                output, said = process.communicate(stdin, self.deadline - time.monotonic())
+            except subprocess.TimeoutExpired:
+                raise Failure(f"{shlex.join(words)}: the suite's time limit was reached") from None
+            finally:
+                end(process)
+        if process.returncode:
+            raise Failure(f"{shlex.join(words)}: {(said or output).strip()[-1000:]}")
+        return output
+
+    def seconds(self, *command: object) -> float:
+        began = time.monotonic()
+        self.run(*command)
+        return time.monotonic() - began
+
+    def bench(self, *words: object, **options: object) -> Any:
+        """`switchfs bench`, from client0. It fails if its own check does."""
+        flags = [word for name, value in options.items() for word in (f"--{name}", value)]
+        return json.loads(self.run("switchfs", "rig", "exec", "client0", "--",
+                                   "switchfs", "bench", *words, *flags, "--json"))
+
+    def rate(self, *words: object, **options: object) -> float:
+        return float(self.bench(*words, **options)["ops_per_sec"])
+
+    def hosts(self) -> dict[str, tuple[str, str]]:
+        """Each host's address, and its daemon's pid."""
+        rows = map(str.split, self.run("switchfs", "rig", "list", "--name", RIG).splitlines())
+        return {row[1]: (row[2], row[3]) for row in rows if len(row) > 3 and row[0] == RIG}
+
+    @contextmanager
+    def rig(self, *settings: str, servers: int = 4, data_nodes: int = 0) -> Iterator[None]:
+        os.sync()  # or the last rig's writes would be paid for in this one
+        try:
+            self.run("switchfs", "rig", "up", "--state", self.work / "rig", "--servers", servers,
+                     "--data-nodes", data_nodes, *(f"--set={setting}" for setting in settings))
+            yield
+        finally:
+            subprocess.run(["switchfs", "rig", "down"], capture_output=True, check=False,
+                           start_new_session=True)
+
+
+def end(process: "subprocess.Popen[Any]") -> None:
+    process.terminate()
+    try:
+        process.wait(GRACE_S)
+    except subprocess.TimeoutExpired:
+        process.kill()
