@@ -65,7 +65,7 @@ $(BUILD)/gen/%.skel.h: $(BUILD)/gen/%.bpf.o
 	$(call say,GEN) { echo '// NOLINTBEGIN' && $(BPFTOOL) gen skeleton $< name $*_bpf && \
 		echo '// NOLINTEND'; } > $@
 
-$(foreach kind,obj asan,$(call objects,$(kind),$(call sources,loader tests/bpf))): | $(SKELETONS)
+$(foreach kind,obj asan,$(call objects,$(kind),$(call sources,loader bench/xdp tests/bpf))): | $(SKELETONS)
 
 $(BUILD)/obj/%.o: %.c
 	@mkdir -p $(@D)

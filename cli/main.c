@@ -53,6 +53,8 @@ static int run(int argc, char **argv)
 		puts("switchfs " VERSION);
 		return EXIT_DONE;
 	}
+	if (!strcmp(argv[0], "bench") && argc > 1 && !strcmp(argv[1], "xdp"))
+		return cmd_bench_xdp(argc - 1, argv + 1);
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
 		if (!strcmp(argv[0], commands[i].name))
 			return commands[i].run(argc, argv);

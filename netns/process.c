@@ -72,7 +72,8 @@ static _Noreturn void become(const struct rig *rig, const struct host *host,
 	dup2(output_fd, STDERR_FILENO);
 	close_range(STDERR_FILENO + 1, ~0U, 0);
 
-	if (process_enter(rig, host, &error) || (chdir("/") && error_errno(&error, errno, "/"))) {
+	if ((rig && process_enter(rig, host, &error)) ||
+	    (chdir("/") && error_errno(&error, errno, "/"))) {
 		dprintf(STDERR_FILENO, "%s\n", error.text);
 		_exit(EXIT_FAILURE);
 	}
@@ -137,6 +138,11 @@ int process_run(const struct rig *rig, const struct host *host, const char *cons
 		err = explain_exit(host, argv[0], status, output_fd, error);
 	close(output_fd);
 	return err;
+}
+
+int process_run_here(const char *const argv[], const char *input, struct error *error)
+{
+	return process_run(NULL, &(struct host){.name = "this machine"}, argv, input, error);
 }
 
 int process_spawn(const struct rig *rig, const struct host *host, const char *const argv[],

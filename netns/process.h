@@ -20,6 +20,9 @@ int process_own_path(char path[PATH_MAX], struct error *error);
 int process_run(const struct rig *rig, const struct host *host, const char *const argv[],
 		const char *input, struct error *error);
 
+/* The same, in the caller's own network. */
+int process_run_here(const char *const argv[], const char *input, struct error *error);
+
 /* Starts the host's daemon in a session of its own, with its output in HOST.log. */
 int process_spawn(const struct rig *rig, const struct host *host, const char *const argv[],
 		  struct error *error);

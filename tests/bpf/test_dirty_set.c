@@ -141,6 +141,21 @@ static void a_stale_remove_keeps_the_tag(void **state)
 	datapath_close(sw);
 }
 
+static void with_no_ways_every_insert_overflows(void **state)
+{
+	struct trial trial = trial_start(4, 0);
+	uint32_t sequence = 100;
+	uint64_t seed = 9;
+
+	(void)state;
+	for (int i = 0; i < OPERATIONS / 10; i++)
+		compare(&trial, 0, frame_of(0, random_header(&seed, 4, &sequence), 0));
+	assert_true(trial.expected.inserts && trial.expected.queries && trial.expected.removes);
+	assert_int_equal(trial.expected.overflows, trial.expected.inserts);
+	assert_int_equal(trial.expected.dirty_queries, 0);
+	trial_finish(&trial);
+}
+
 static void agrees_on_damaged_headers(void **state)
 {
 	static const size_t limit = DATAGRAM_MAX_BYTES - sizeof(struct dirty_header);
@@ -273,6 +288,7 @@ int main(void)
 		cmocka_unit_test(agrees_with_the_model),
 		cmocka_unit_test(agrees_while_sequences_wrap),
 		cmocka_unit_test(a_stale_remove_keeps_the_tag),
+		cmocka_unit_test(with_no_ways_every_insert_overflows),
 		cmocka_unit_test(agrees_on_damaged_headers),
 		cmocka_unit_test(drops_damaged_datagrams),
 		cmocka_unit_test(survives_random_frames),
