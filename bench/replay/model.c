@@ -153,6 +153,16 @@ static int take_away(struct trace *trace, struct spot *spot, unsigned int state)
 	return 0;
 }
 
+/* Only a file replaces a file, and a directory a directory. */
+static int replace(struct trace *trace, struct spot *from, struct spot *to)
+{
+	unsigned int state = from->state == SPOT_UNTYPED ? to->state : from->state;
+
+	if (state == SPOT_UNTYPED)
+		state = SPOT_FILE;
+	return require(from, state) ?: take_away(trace, to, state);
+}
+
 /* The two spots change places, so that what is below the old name comes along. */
 static int move(struct trace *trace, struct spot *from, const char *path)
 {
@@ -164,11 +174,8 @@ static int move(struct trace *trace, struct spot *from, const char *path)
 	for (const struct spot *above = to; above; above = above->parent)
 		if (above == from)
 			return EINVAL;
-	if (to->state > SPOT_MISSING) {
-		code = require(from, to->state) ?: require(from, from->state == SPOT_UNTYPED ? SPOT_FILE : from->state) ?: take_away(trace, to, from->state);
-		if (code)
-			return code;
-	}
+	if (to->state > SPOT_MISSING && (code = replace(trace, from, to)))
+		return code;
 
 	struct spot old = *from;
 

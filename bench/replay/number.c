@@ -9,6 +9,13 @@
 #include <time.h>
 
 #define DIGITS "0123456789"
+#define DAY_NS 86400e9L
+/* As a spreadsheet counts days. */
+#define YEAR_2000 36526
+#define YEAR_2100 73051
+
+static const char *const date_forms[] = {"%Y-%m-%d", "%m/%d/%Y", "%d/%m/%Y", "%Y/%m/%d", "%d.%m.%Y",
+					 "%d-%m-%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y"};
 
 static long double unit_named(enum quantity quantity, const char *name)
 {
@@ -28,6 +35,7 @@ static long double unit_named(enum quantity quantity, const char *name)
 		{QUANTITY_TIME, "|us|\u00b5s|\u03bcs|", 1e3},
 		{QUANTITY_TIME, "|ms|", 1e6},
 		{QUANTITY_TIME, "|s|sec|seconds|", 1e9},
+		{QUANTITY_TIME, "|day|days|", DAY_NS},
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(units); i++)
@@ -68,17 +76,6 @@ static char mark_shown(const char *text)
 	return 0;
 }
 
-struct number_format number_format_of(const struct sheet *sheet, size_t column,
-				      enum quantity quantity)
-{
-	struct number_format format = {quantity,
-				       unit_of_header(quantity, sheet->header.cells[column]), 0};
-
-	for (size_t i = 0; i < sheet->count && !format.decimal_mark; i++)
-		format.decimal_mark = mark_shown(sheet->rows[i].cells[column]);
-	return format;
-}
-
 /* The size of what stands between two groups of digits, or 0. */
 static size_t grouping_size(const char *text, char decimal_mark)
 {
@@ -110,29 +107,32 @@ static const char *read_number(const char *text, char decimal_mark, long double 
 	return size && !*end && isfinite(*value) && *value >= 0 ? text : NULL;
 }
 
-/* "2030-01-31 12:00:00.5", also with a T and a zone, or the time of day alone. */
-static bool read_clock(const char *text, long double *ns)
+/* A date, if any, and then "12:00:00.5", perhaps with PM or a zone. */
+static bool read_clock(const char *text, const char *date_form, long double *ns)
 {
-	struct tm time = {.tm_year = 70, .tm_mday = 1}, dated = {0};
-	const char *rest = strptime(text, "%Y-%m-%d", &dated);
+	struct tm time = {.tm_year = 70, .tm_mday = 1};
+	const char *rest = date_form ? strptime(text, date_form, &time) : text;
 	long double fraction = 0;
 
-	if (rest && *rest)
-		time = dated;
-	rest = strptime(rest && *rest ? rest + 1 : text, "%H:%M:%S", &time);
+	if (rest && date_form)
+		rest = *rest == ' ' || *rest == 'T' ? rest + 1 : NULL;
+	if (rest)
+		rest = strptime(rest, "%H:%M:%S", &time);
 	if (rest && (*rest == '.' || *rest == ',')) {
 		long double weight = 1e9;
 
 		while (isdigit((unsigned char)*++rest))
 			fraction += (*rest - '0') * (weight /= 10);
 	}
-	if (rest && *rest)
-		rest = strptime(rest, " %z", &time);
+	if (rest && sheet_is_named(rest, "|am|pm|"))
+		time.tm_hour = time.tm_hour % 12 + (sheet_is_named(rest, "|pm|") ? 12 : 0);
+	else if (rest && *rest && (!(rest = strptime(rest, " %z", &time)) || *rest))
+		return false;
 
 	long zone_s = time.tm_gmtoff;
 
 	*ns = (timegm(&time) - zone_s) * 1e9L + fraction;
-	return rest && !*rest;
+	return rest;
 }
 
 const char *number_parse(const struct number_format *format, const char *text, long double *value)
@@ -140,9 +140,12 @@ const char *number_parse(const struct number_format *format, const char *text, l
 	bool is_time = format->quantity == QUANTITY_TIME;
 	const char *rest;
 
+	if (format->problem)
+		return format->problem;
 	if (is_time && strchr(text, ':'))
-		return read_clock(text, value) ? NULL
-					       : "expected a time like 2030-01-31 12:00:00.5";
+		return read_clock(text, format->date_form, value)
+			       ? NULL
+			       : "expected a time like 2030-01-31 12:00:00.5";
 	text += *text == '+';
 	rest = read_number(text, format->decimal_mark, value);
 	if (rest)
@@ -160,4 +163,53 @@ const char *number_parse(const struct number_format *format, const char *text, l
 		       "mark";
 	*value *= unit;
 	return NULL;
+}
+
+/* Of the readings of 01/02 and 02/02, only one keeps a trace within its week. */
+static const char *date_form_of(const char *first, const char *last)
+{
+	const char *fitting = NULL;
+	long double from_ns, to_ns;
+
+	for (size_t i = 0; i < ARRAY_SIZE(date_forms); i++) {
+		if (!read_clock(first, date_forms[i], &from_ns))
+			continue;
+		if (read_clock(last, date_forms[i], &to_ns) &&
+		    fabsl(to_ns - from_ns) <= MAX_SPAN_NS)
+			return date_forms[i];
+		fitting = fitting ?: date_forms[i];
+	}
+	return fitting;
+}
+
+static bool may_be_days(const struct number_format *format, const char *first, const char *last)
+{
+	long double from, to;
+
+	return read_number(first, format->decimal_mark, &from) &&
+	       read_number(last, format->decimal_mark, &to) && !strpbrk(first, "sS") &&
+	       from >= YEAR_2000 && from < YEAR_2100 && (to - from) * DAY_NS <= MAX_SPAN_NS;
+}
+
+struct number_format number_format_of(const struct sheet *sheet, size_t column,
+				      enum quantity quantity)
+{
+	const char *header = sheet->header.cells[column];
+	struct number_format format = {.quantity = quantity,
+				       .unit = unit_of_header(quantity, header)};
+
+	for (size_t i = 0; i < sheet->count && !format.decimal_mark; i++)
+		format.decimal_mark = mark_shown(sheet->rows[i].cells[column]);
+	if (quantity != QUANTITY_TIME || !sheet->count)
+		return format;
+
+	const char *first = sheet->rows[0].cells[column];
+	const char *last = sheet->rows[sheet->count - 1].cells[column];
+
+	format.date_form = date_form_of(first, last);
+	if (sheet_is_named(header, "|time|timestamp|") && !strpbrk(header, "([") &&
+	    may_be_days(&format, first, last))
+		format.problem = "this may be a spreadsheet's date; name the column time (days) or "
+				 "time (s)";
+	return format;
 }

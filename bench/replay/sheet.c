@@ -35,6 +35,14 @@ bool sheet_is_named(const char *word, const char *names)
 	return strstr(names, plain);
 }
 
+/* Not #N/A or ####, which stand for a lost value, nor the # that heads a column of numbers. */
+static bool starts_comment(const char *text)
+{
+	unsigned char next = text[strspn(text, "#")];
+
+	return *text == '#' && (islower(next) || isdigit(next) || (isspace(next) && next != '\t'));
+}
+
 static void begin_row(struct reader *reader)
 {
 	reader->field = 0;
@@ -57,7 +65,7 @@ static void on_field(void *data, size_t size, void *context)
 	reader->store += size + 1;
 	cell = text_trim(cell);
 	if (!reader->field++)
-		reader->is_comment = *cell == '#';
+		reader->is_comment = starts_comment(cell);
 	if (!reader->has_header)
 		reader->width = reader->field;
 	else if (*cell && reader->field > reader->width && !reader->is_comment)
@@ -108,7 +116,7 @@ static void split(struct reader *reader, const char *text)
 	begin_row(reader);
 	while (*text && !reader->problem && (reader->has_header || reader->line < HEADER_LINES)) {
 		size_t size = strcspn(text, "\r\n");
-		bool is_skipped = !reader->row.line && (!size || *text == '#');
+		bool is_skipped = !reader->row.line && (!size || starts_comment(text));
 
 		size += (text[size] == '\r' && text[size + 1] == '\n') + (text[size] != '\0');
 		reader->line++;

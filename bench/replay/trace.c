@@ -10,7 +10,6 @@
 #include "bench/replay/number.h"
 
 #define MAX_FILE_BYTES 0x1p40L
-#define MAX_SPAN_NS (7 * 24 * 3600 * 1e9L)
 
 enum {
 	OP,
