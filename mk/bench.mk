@@ -1,7 +1,5 @@
 # `make bench` and its shorter forms, which all run bench/suite. docs/benchmarks.md has the method.
 
-OUT ?= $(BUILD)/bench
-
 .PHONY: bench bench-quick headline peers
 
 bench: ## reproduce the paper's evaluation (as root); ONLY=PART,... selects, OUT=DIR takes the report
@@ -10,10 +8,11 @@ headline: ## only its parts that measure the library against the machine, and re
 peers: ## only its part that compares with MooseFS and CephFS, where they are installed
 
 bench-quick: SUITE_FLAGS := --quick
-headline: ONLY := targets,recovery
-peers: ONLY := peers
+headline: export ONLY := targets,recovery
+peers: export ONLY := peers
 
+bench bench-quick headline peers: export OUT ?= $(BUILD)/reports/$@
 bench bench-quick headline peers: deps
 	@$(MAKE) all
 	@PATH="$(abspath $(BUILD)):$$PATH" exec python3 -B -m bench.suite $(SUITE_FLAGS) \
-		--only '$(ONLY)' --out '$(OUT)'
+		--only "$${ONLY:-}" --out "$$OUT"

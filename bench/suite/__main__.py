@@ -2,6 +2,7 @@
 import argparse
 import os
 import platform
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,16 +10,19 @@ import tempfile
 import time
 from inspect import cleandoc
 from pathlib import Path
+from statistics import median
 
 from . import paper, report, targets, versus
 from .results import Results, Section
-from .rig import RIG, Failure, Suite
+from .rig import RIG, Failure, Suite, cores
 
 PARTS = {
     "targets": targets.targets, "trackers": paper.trackers, "operations": paper.operations,
     "breakdown": paper.breakdown, "bursts": paper.bursts, "aggregation": paper.aggregation,
     "recovery": targets.recovery, "mixes": paper.mixes, "xdp": targets.xdp, "peers": versus.versus,
 }
+NUMBERS = {"ROUNDS": (1, 30), "SIZE": (1, 10_000), "BIG": (0, 2**32 - 1), "FILES": (1, 10**6),
+           "MIB": (1, 8192)}  # of the environment, with their ranges
 LIMIT_S = 28 * 60  # which leaves time to take a rig down and write the report
 USUAL_ECHO_RATE = 200_000  # that the parts' sizes are given for
 QUICK_SCALE = 0.1
@@ -40,7 +44,7 @@ def describe_machine(work: Path) -> dict[str, str]:
     return {
         "Commit": output_of("git", "-C", source, "describe", "--always", "--dirty"),
         "Date": time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime()),
-        "Hardware": f"{len(os.sched_getaffinity(0))} cores of {(models or [platform.machine()])[0]}, "
+        "Hardware": f"{cores()} cores of {(models or [platform.machine()])[0]}, "
                     f"{memory_gib:.0f} GiB",
         "Kernel": platform.release(),
         "Local file system": output_of("findmnt", "-no", "FSTYPE,OPTIONS", "--target", work),
@@ -58,10 +62,15 @@ def parse_arguments() -> argparse.Namespace:
     for name in arguments.only:
         if name not in PARTS:
             parser.error(f"{name}: unknown part; expected some of {','.join(PARTS)}")
-    for name, least in (("ROUNDS", 1), ("BIG", 0), ("FILES", 1), ("MIB", 1)):
+    for name, (least, most) in NUMBERS.items():
         value = os.environ.get(name) or "1"
-        if not (value.isascii() and value.isdigit() and int(value) >= least):
-            parser.error(f"{name}={value}: expected a whole number, at least {least}")
+        if not (value.isascii() and value.isdigit() and least <= int(value) <= most):
+            parser.error(f"{name}={value}: expected a whole number from {least} to {most}")
+    for name in ("TRACE", "TREE"):
+        if not os.path.exists(os.environ.get(name) or "/"):
+            parser.error(f"{name}={os.environ[name]}: No such file or directory")
+    if not shutil.which("gnuplot"):
+        parser.exit(1, "The report needs gnuplot: apt-get install gnuplot-nox\n")
     if os.geteuid():
         parser.exit(1, "The benchmarks need root, for network namespaces and XDP.\n")
     return arguments
@@ -83,14 +92,19 @@ def run_part(suite: Suite, results: Results, name: str, in_full: bool) -> None:
     print(f"{report.text(section, in_full)}({section.seconds:.0f} s)\n", flush=True)
 
 
+def fitting_size_percent(suite: Suite) -> int:
+    with suite.rig(servers=1):
+        speed = median(suite.rate("echo", ops=30_000) for _ in range(3)) / USUAL_ECHO_RATE
+    return min(max(round(100 * speed), 25), 400)
+
+
 def run(arguments: argparse.Namespace, work: Path) -> bool:
     results, began = Results(describe_machine(work)), time.monotonic()
     rounds = int(os.environ.get("ROUNDS") or (1 if arguments.quick else 3))
     suite = Suite(work, arguments.quick, rounds, began + LIMIT_S, results.goals)
-    with suite.rig(servers=1):
-        speed = suite.rate("echo", ops=100_000) / USUAL_ECHO_RATE
-    suite.scale = min(max(speed, 0.25), 4) * (QUICK_SCALE if suite.quick else 1)
-    results.setting["Size"] = f"{suite.scale:.2f} of the usual, by the echo rate; rounds: {rounds}" + (
+    percent = int(os.environ.get("SIZE") or fitting_size_percent(suite))
+    suite.scale = percent / 100 * (QUICK_SCALE if suite.quick else 1)
+    results.setting["Size"] = f"SIZE={percent} ROUNDS={rounds}" + (
         ". A quick run shows that the parts work; its runs are too short to quote." * suite.quick)
     try:
         for name in arguments.only:

@@ -4,10 +4,9 @@ from itertools import product
 from typing import Any
 
 from .results import Section, change, show, times
-from .rig import CFS, INFINIFS, OURS, SYSTEMS, Suite
+from .rig import CFS, INFINIFS, OURS, SYSTEMS, Suite, cores
 
 OPS = ("create", "stat", "delete", "mkdir", "rmdir", "statdir")
-LAYOUTS = {1: "one directory", 1024: "1,024 directories"}
 RATE = "operations a second"
 DEPTH = 256
 FILE_BYTES = 128 * 1024
@@ -18,6 +17,10 @@ MIXES = {"datacenter": ("datacenter", 0), "training": ("training", 0),
 BASELINES = ("The emulated baselines are SwitchFS with synchronous updates. They keep its "
              "batching: many updates of one directory share a datagram and a journal write, where "
              "the paper's take a lock and a transaction each. So they lose less to contention.")
+
+
+def layouts(suite: Suite) -> dict[int, str]:
+    return {1: "one directory", suite.dirs: f"{suite.dirs:,} directories"}
 
 
 def add_costs(section: Section, system: str, servers: int, result: Any) -> None:
@@ -36,7 +39,7 @@ def add_costs(section: Section, system: str, servers: int, result: Any) -> None:
 
 def measure_operations(suite: Suite, section: Section, system: str, servers: int,
                        workers: int) -> None:
-    for (dirs, layout), op in product(LAYOUTS.items(), OPS):
+    for (dirs, layout), op in product(layouts(suite).items(), OPS):
         result = suite.bench(op, "--cost", path=f"/in-{dirs}", dirs=dirs, depth=DEPTH,
                              ops=suite.size(15_000 if op in ("mkdir", "rmdir") else 50_000))
         rate = result["ops_per_sec"]
@@ -65,14 +68,14 @@ def operations(suite: Suite, section: Section) -> None:
             for op in OPS if servers == 8 else ():
                 latency.add(system, op, suite.bench(op, ops=suite.size(2000), depth=1)["mean_us"])
     section.tables.sort(key=lambda table: (table is not latency, ":" not in table.title))
-    cores = len(os.sched_getaffinity(0))
-    if cores < 10:
+    if cores() < 10:
         section.notes.append(
-            f"{cores} cores are too few to show scaling: the client, the switch and all servers "
+            f"{cores()} cores are too few to show scaling: the client, the switch and all servers "
             "share them, so a further server adds packets and wake-ups but no CPU. What would "
             "scale follows from the busiest server's share and the CPU time for an operation. The "
-            "rate derived from the two is no measurement, and leaves out the client and the network.")
-    one, many = (section.table(f"create in {layout}", RATE) for layout in LAYOUTS.values())
+            "rate derived from the two is no measurement, and leaves out the client and the "
+            "network.")
+    one, many = (section.table(f"create in {layout}", RATE) for layout in layouts(suite).values())
     first = shapes[0][0]
     section.claim(f"create in one directory, 8 servers against {first}", "scales with the servers",
                   times(one.at(OURS, 8) / one.at(OURS, first)))
@@ -80,11 +83,13 @@ def operations(suite: Suite, section: Section) -> None:
                                     (CFS, "CFS hardly scales", "SwitchFS is faster")):
         section.claim(f"create in one directory, against {system}", in_one,
                       times(one.ratio(OURS, system, 8)))
-        section.claim(f"create in 1,024 directories, against {system}", in_many,
+        section.claim(f"{many.title}, against {system}", in_many,
                       times(many.ratio(OURS, system, 8)))
     for op, paper in (("create", "much lower"), ("statdir", "+28.6%")):
         section.claim(f"{op} latency, against {CFS}", paper, change(latency.ratio(OURS, CFS, op)))
-    section.why = "The paper gives each server four cores of its own. " + BASELINES
+    section.why = ("The paper gives each server four cores of its own, and makes ten million "
+                   "files. Our runs are short and their clock includes a last aggregation of each "
+                   "directory, which weighs when the directories are many. " + BASELINES)
 
 
 def breakdown(suite: Suite, section: Section) -> None:
@@ -124,14 +129,15 @@ def verdict(metric: Any) -> str:
 
 def compare(suite: Suite, section: Section, **options: object) -> dict[tuple[str, str], Any]:
     found = {}
-    for workload in suite.bench("compare", rounds=suite.rounds + 2 - suite.quick,
+    for workload in suite.bench("compare", rounds=2 * suite.rounds + 1,
                                 ops=suite.size(40_000), **options)["workloads"]:
         op, load = workload["op"], f"{workload['rate']:,} a second"
+        behind = [variant["name"] for variant in workload["variants"] if not variant["kept_up"]]
+        if behind:
+            section.notes.append(f"{op} fell behind the offered {load} under {', '.join(behind)}.")
         for variant in workload["variants"]:
             name, metrics = variant["name"], variant["metrics"]
             found[op, name] = metrics
-            if not variant["kept_up"]:
-                section.notes.append(f"{op} under {name} fell behind the offered {load}.")
             for x in ("p50", "p90", "p99"):
                 section.table(f"{op}: latency at {load}", "µs", logarithmic=True).add(
                     name, x, *metrics[f"{x}_us"]["samples"])
@@ -146,9 +152,9 @@ def compare(suite: Suite, section: Section, **options: object) -> dict[tuple[str
 def trackers(suite: Suite, section: Section) -> None:
     """The switch against the other trackers (Fig. 15, 16)
 
-    `switchfs bench compare` on four servers. The paper marks a directory with every update, so its
-    figures stand beside mark = always. Each of ours is against the switch under the same mark, with
-    its 95% interval.
+    This is "switchfs bench compare" on four servers. The paper marks a directory with every update,
+    so its figures stand beside mark = always. Each of ours is against the switch under the same
+    mark, with its 95% interval.
     """
     with suite.rig():
         found = compare(suite, section)
@@ -157,7 +163,7 @@ def trackers(suite: Suite, section: Section) -> None:
     for op, name, key, what, paper in (
             ("create", "server/always", "alone_us", "latency", "+24.1%"),
             ("statdir", "server/always", "alone_us", "latency", "+13.1%"),
-            ("statdir", "server/always", "ops_per_sec", "throughput", "stops at 11 million a second"),
+            ("statdir", "server/always", "ops_per_sec", "throughput", "stops at 11M a second"),
             ("create", "owner/always", "ops_per_sec", "throughput", "about -10%"),
             ("create", "server/once", "alone_us", "latency", "not measured"),
             ("create", "server/once", "ops_per_sec", "throughput", "not measured"),
@@ -177,14 +183,15 @@ def trackers(suite: Suite, section: Section) -> None:
 def bursts(suite: Suite, section: Section) -> None:
     """Bursts (Fig. 17)
 
-    Eight servers. A burst is a run of creates in one directory; the next goes into the next of 1,024.
+    Eight servers. A burst is a run of creates in one directory; the next goes into another.
     """
     for _, system in product(range(suite.rounds), SYSTEMS):
         with suite.rig(*SYSTEMS[system], servers=8):
             for depth, burst in product((32, 256), (10, 50, 1000)):
+                rate = suite.rate("create", ops=suite.size(40_000), dirs=suite.dirs, burst=burst,
+                                  depth=depth)
                 section.table(f"{depth} in flight", RATE, "creates in a burst").add(
-                    system, burst,
-                    suite.rate("create", ops=suite.size(30_000), dirs=1024, burst=burst, depth=depth))
+                    system, burst, rate)
     table = section.tables[0]
     for system, figures in ((OURS, ("stable", "stable")), (INFINIFS, ("-53.7%", "-71.9%")),
                             (CFS, ("-47.1%", "-66.1%"))):
@@ -192,8 +199,9 @@ def bursts(suite: Suite, section: Section) -> None:
             section.claim(f"{system}: bursts of {burst} against 10, with 32 in flight", paper,
                           change(table.at(system, burst) / table.at(system, 10)))
     section.why = ("A burst leaves the paper's baselines with one busy server and seven idle ones. "
-                   "Where servers share cores, the busy one gets the others' time, and longer bursts "
-                   "fill datagrams better. " + BASELINES)
+                   "Where servers share cores, the busy one gets the others' time, and longer "
+                   "bursts fill datagrams better and leave fewer directories to aggregate. "
+                   + BASELINES)
 
 
 def aggregation(suite: Suite, section: Section) -> None:
@@ -224,8 +232,8 @@ def mix_options(suite: Suite, name: str, ops: int) -> dict[str, object]:
     """With data, the directories are fewer too, as each starts with eight files."""
     size = MIXES[name][1]
     if size:
-        return {"size": size, "ops": suite.size(ops // 5), "dirs": 16 if suite.quick else 128}
-    return {"ops": suite.size(ops), "dirs": 64 if suite.quick else 1024}
+        return {"size": size, "ops": suite.size(ops // 5), "dirs": suite.dirs // 8}
+    return {"ops": suite.size(ops), "dirs": suite.dirs}
 
 
 def mixes(suite: Suite, section: Section) -> None:
@@ -251,4 +259,5 @@ def mixes(suite: Suite, section: Section) -> None:
             section.claim(f"Against {system}, {'with' if has_data else 'without'} data",
                           f"a speedup of up to {paper} times", f"up to {times(best)} its rate")
     section.why = ("Random draws lack the bursts of a real trace. The paper's speedups below 1 "
-                   "suggest that it gives the gain, so that 0.7 is 1.7 times the rate. " + BASELINES)
+                   "suggest that it gives the gain, so that 0.7 is 1.7 times the rate. "
+                   + BASELINES)

@@ -3,10 +3,12 @@ import os
 import shutil
 import time
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
 
-from .rig import Failure, Suite
+from .rig import ON_CLIENT, Failure, Suite
 
+START_S = 120
 DATA_NODES = ("data0", "data1", "data2")
 PACKAGES = {
     "MooseFS": "moosefs-master moosefs-chunkserver moosefs-client",
@@ -14,7 +16,7 @@ PACKAGES = {
 }
 PROGRAMS = {
     "MooseFS": ("mfsmaster", "mfschunkserver", "mfsmount"),
-    "CephFS": ("ceph-mon", "ceph-osd", "ceph-mds", "ceph-fuse"),
+    "CephFS": ("ceph", "monmaptool", "ceph-mon", "ceph-osd", "ceph-mds", "ceph-fuse"),
 }
 QUIET_CEPH_LOGS = ("ms", "mds", "osd", "bluestore", "bluefs", "bdev", "rocksdb", "client", "auth",
                    "objecter", "journaler", "mds_log", "mds_locker", "mds_balancer", "optracker")
@@ -24,26 +26,28 @@ def is_installed(peer: str) -> bool:
     return all(shutil.which(program) for program in PROGRAMS[peer])
 
 
-def on(suite: Suite, host: str, *command: object) -> None:
+def launch(suite: Suite, entry: Sequence[object], command: Sequence[object]) -> None:
     """Output goes to a file, since a daemon would keep a pipe open."""
     log = suite.work / "peers" / "command.log"
+    log.touch()
     try:
-        suite.run("switchfs", "rig", "exec", host, "--",
-                  "sh", "-c", 'exec "$@" >"$0" 2>&1', log, *command)
+        suite.run(*entry, "sh", "-c", 'exec "$@" >"$0" 2>&1', log, *command)
     except Failure as failure:
         raise Failure(f"{failure} {log.read_text(errors='replace')[-1000:]}") from None
 
 
+def on(suite: Suite, host: str, *command: object) -> None:
+    launch(suite, ("switchfs", "rig", "exec", host, "--"), command)
+
+
 def on_client_mount(suite: Suite, *command: object) -> None:
     """In client0's network but our own mount namespace, so that we see the mount."""
-    pid = suite.run("switchfs", "rig", "exec", "client0", "--",
-                    "sh", "-c", "sleep 10 >/dev/null 2>&1 & echo $!").strip()
-    suite.run("nsenter", f"--net=/proc/{pid}/ns/net", "sh", "-c", 'exec "$@" >"$0" 2>&1',
-              suite.work / "peers" / "mount.log", *command)
+    pid = suite.run(*ON_CLIENT, "sh", "-c", "sleep 10 >/dev/null 2>&1 & echo $!").strip()
+    launch(suite, ("nsenter", f"--net=/proc/{pid}/ns/net"), command)
 
 
 def await_writes(suite: Suite, mount: Path) -> None:
-    suite.run("timeout", 120, "dd", "if=/dev/zero", f"of={mount}/ready", "bs=4k", "count=1",
+    suite.run("timeout", START_S, "dd", "if=/dev/zero", f"of={mount}/ready", "bs=4k", "count=1",
               "conv=fsync")
 
 
@@ -99,19 +103,24 @@ def start_cephfs(suite: Suite, mount: Path) -> None:
        f"[v2:{monitor}:3300]", home / "monmap")
     on(suite, "mds0", "ceph-mon", "--id", "a", "--mkfs", "--monmap", home / "monmap")
     on(suite, "mds0", "ceph-mon", "--id", "a")
-    ceph = ("client0", "ceph", "--connect-timeout", 60)
+    ceph = (*ON_CLIENT, "ceph", "--connect-timeout", 60)
     for number, host in enumerate(DATA_NODES):
         osd = uuid.uuid4()
         (home / f"osd.{number}").mkdir()
-        on(suite, *ceph, "osd", "new", osd, number)
+        suite.run(*ceph, "osd", "new", osd, number)
         on(suite, host, "ceph-osd", "--id", number, "--mkfs", "--osd-uuid", osd)
         on(suite, host, "ceph-osd", "--id", number)
     for pool in ("metadata", "data"):
-        on(suite, *ceph, "osd", "pool", "create", pool, 16)
-    on(suite, *ceph, "fs", "new", "bench", "metadata", "data")
+        suite.run(*ceph, "osd", "pool", "create", pool, 16)
+    suite.run(*ceph, "fs", "new", "bench", "metadata", "data")
     on(suite, "mds1", "ceph-mds", "--id", "a")
-    while "up:active" not in suite.run("switchfs", "rig", "exec", ceph[0], "--", *ceph[1:],
-                                       "mds", "stat"):
-        time.sleep(0.5)  # the suite's time limit bounds this
+    deadline = time.monotonic() + START_S
+    while "up:active" not in suite.run(*ceph, "mds", "stat"):
+        if time.monotonic() > deadline:
+            raise Failure(f"CephFS's MDS was not active after {START_S} s")
+        time.sleep(0.5)
     on_client_mount(suite, "ceph-fuse", mount)
     await_writes(suite, mount)
+
+
+STARTERS = {"MooseFS": start_moosefs, "CephFS": start_cephfs}

@@ -2,6 +2,7 @@
 import base64
 import csv
 import json
+import os
 import subprocess
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -30,14 +31,18 @@ def quote(text: str) -> str:
 
 
 def plot(table: Table) -> bytes:
+    """As SVG: medians, with whiskers for the range."""
     xs, count = table.xs(), len(table.samples)
     width = 0.8 / count
-    values = [v for points in table.samples.values() for samples in points.values() for v in samples]
+    values = [value for points in table.samples.values() for samples in points.values()
+              for value in samples]
     is_logarithmic = table.logarithmic and min(values) > 0
     is_crowded = not table.x_label and len(xs) * max(map(len, xs)) > 52
     lines = [
+        "set encoding utf8",
         "set terminal svg size 440,310 font 'sans-serif,12' noenhanced",
-        "set encoding utf8; set border 3; set tics nomirror; set grid ytics lc '#dddddd' lt 1",
+        "set border 3; set tics nomirror; set grid ytics lc '#dddddd' lt 1",
+        "set pointintervalbox 0",
         "set key above left Left reverse samplen 1 font ',11'" if count > 1 else "unset key",
         f"set xlabel {quote(table.x_label)}; set ylabel {quote(table.unit)}",
         "set format y '%.0s%c'" if max(values) >= 1e4 else "",
@@ -60,7 +65,7 @@ def plot(table: Table) -> bytes:
                    "notitle"]
     script = "\n".join([*lines, "plot " + ", ".join(curves), ""])
     return subprocess.run(["gnuplot"], input=script.encode(), stdout=subprocess.PIPE, check=True,
-                          timeout=60).stdout
+                          timeout=60, env={**os.environ, "LC_ALL": "C.UTF-8"}).stdout
 
 
 def rows_of(table: Table) -> list[list[str]]:
@@ -93,9 +98,10 @@ def html_section(section: Section) -> str:
     parts.append("<div class=plots>")
     for table in (table for table in section.tables if table.samples):
         headings, *rows = rows_of(table)
+        title, image = escape(table.title), base64.b64encode(plot(table)).decode()
         parts.append(
-            f"<figure><figcaption>{escape(table.title)}</figcaption><img alt='{escape(table.title)}'"
-            f" src='data:image/svg+xml;base64,{base64.b64encode(plot(table)).decode()}'>"
+            f"<figure><figcaption>{title}</figcaption>"
+            f"<img alt='{title}' src='data:image/svg+xml;base64,{image}'>"
             f"<details><summary>Figures</summary>{html_table(headings, rows)}</details></figure>")
     return "\n".join([*parts, "</div>"])
 
@@ -108,8 +114,8 @@ def html(results: Results) -> str:
         f"<meta name=viewport content='width=device-width'><style>{STYLE}</style>",
         f"<h1>SwitchFS benchmarks</h1><p>{links}</p>", html_table((), results.setting.items()),
         "<p>Everything ran on this one machine, in network namespaces. The paper had eight servers "
-        "of 24 cores, DPDK on 100 GbE and a Tofino switch, so compare ratios, not rates. Its figures "
-        "are those that its text states. Plots show medians, and whiskers the range.</p>",
+        "of 24 cores, DPDK on 100 GbE and a Tofino switch, so compare ratios, not rates. Its "
+        "figures are those that its text states. Plots show medians, and whiskers the range.</p>",
         "<h2>Targets</h2>",
         html_table(GOAL_HEADINGS, (goal.cells() for goal in results.goals.values())),
         *map(html_section, results.sections), "</html>\n"])

@@ -106,7 +106,7 @@ class Results:
 
 
 def change(ratio: float) -> str:
-    return f"{ratio - 1:+.0%}"
+    return f"{ratio - 1:+.0%}" if ratio < 100 else "over 100 times"
 
 
 def times(ratio: float) -> str:

@@ -14,6 +14,7 @@ from .results import Goal
 
 RIG = f"bench-{os.getpid()}"
 GRACE_S = 30
+ON_CLIENT = ("switchfs", "rig", "exec", "client0", "--")
 
 OURS = "SwitchFS"
 INFINIFS = "InfiniFS (emulated)"
@@ -37,6 +38,11 @@ class Suite:
     deadline: float  # on time.monotonic()
     goals: dict[str, Goal]
     scale: float = 1
+
+    @property
+    def dirs(self) -> int:
+        """The paper's "multiple directories". A quick run would not fill as many."""
+        return 64 if self.quick else 1024
 
     def size(self, ops: int) -> int:
         return max(int(ops * self.scale), 20)
@@ -63,10 +69,10 @@ class Suite:
         return time.monotonic() - began
 
     def bench(self, *words: object, **options: object) -> Any:
-        """`switchfs bench`, from client0. It fails if its own check does."""
+        """`switchfs bench`, from client0 unless it needs no network. It checks its own result."""
         flags = [word for name, value in options.items() for word in (f"--{name}", value)]
-        return json.loads(self.run("switchfs", "rig", "exec", "client0", "--",
-                                   "switchfs", "bench", *words, *flags, "--json"))
+        on_client = () if options.get("target") == "posix" else ON_CLIENT
+        return json.loads(self.run(*on_client, "switchfs", "bench", *words, *flags, "--json"))
 
     def rate(self, *words: object, **options: object) -> float:
         return float(self.bench(*words, **options)["ops_per_sec"])
@@ -84,8 +90,14 @@ class Suite:
                      "--data-nodes", data_nodes, *(f"--set={setting}" for setting in settings))
             yield
         finally:
-            subprocess.run(["switchfs", "rig", "down"], capture_output=True, check=False,
-                           start_new_session=True)
+            # In a session of its own, so that a second Ctrl-C does not stop it half way.
+            if subprocess.run(["switchfs", "rig", "down"], stdout=subprocess.DEVNULL, check=False,
+                              start_new_session=True).returncode:
+                raise Failure(f"the rig {RIG} could not be taken down")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0))
 
 
 def end(process: "subprocess.Popen[Any]") -> None:

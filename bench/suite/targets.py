@@ -42,7 +42,7 @@ def short_round(suite: Suite, section: Section) -> None:
         for op in ("stat", "delete"):
             rates.add(OURS, op, suite.rate(op, ops=many // 2))
     with suite.rig():
-        rates.add(OURS, "1,024 dirs", suite.rate("create", ops=many, dirs=1024))
+        rates.add(OURS, "many dirs", suite.rate("create", ops=many, dirs=suite.dirs))
     with suite.rig("cluster.auth=off"):
         rates.add(OURS, "no auth", suite.rate("create", ops=many))
     # The kernel makes one name of a directory at a time, so threads seldom help.
@@ -75,8 +75,8 @@ def targets(suite: Suite, section: Section) -> None:
 
     Fresh rigs of four servers, with the journal, the write-back and authentication on. The
     yardstick is the echo: empty requests, one to a datagram and 128 in flight, through the same
-    switch. "1,024 dirs" and "no auth" are creates. The local file system makes fewer files than the
-    long run does, with the better of one and four threads, which favours it.
+    switch. "many dirs" and "no auth" are creates. The local file system gets the better of one and
+    four threads, and makes fewer files than the long run does, which favours it.
     """
     for _ in range(suite.rounds):
         short_round(suite, section)

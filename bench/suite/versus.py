@@ -1,38 +1,62 @@
-"""The part that holds SwitchFS against other file systems: mount with mount, library with library."""
+"""The part that holds SwitchFS against other file systems, mounted and as libraries."""
 import os
+import re
 import shutil
 import subprocess
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
 from . import peers
-from .paper import MIXES, RATE, mix_options
+from .paper import DEPTH, MIXES, RATE, mix_options
 from .results import Section, times
-from .rig import OURS, Suite
+from .rig import OURS, Failure, Suite
 from .targets import LOCAL
 
 THREADS = 8
+MPIRUN = ("mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader",
+          "--mca", "pml", "ob1", "--mca", "mpi_yield_when_idle", "1")
 DURABILITY = {
     OURS: "sync = periodic: a reply follows the journal's write, which is synced every 100 ms. "
           "Authentication is on. Four metadata servers.",
-    "MooseFS": "its defaults: the one master answers from memory and does not sync its change log, "
-               "and chunks are not synced before a close.",
-    "CephFS": "its defaults: the one active MDS answers before its journal is stored, and BlueStore "
-              "syncs what it stores. Authentication and debug logs are off, and caches are large "
-              "enough for the run. Its client answers from its own cache while it holds the "
-              "capabilities, where libswitchfs always asks a server.",
+    "MooseFS": "its defaults: the one master answers from memory and does not sync its change "
+               "log, and chunks are not synced before a close.",
+    "CephFS": "its defaults: the one active MDS answers before its journal is stored, and "
+              "BlueStore syncs what it stores. Authentication and debug logs are off, and caches "
+              "are large enough for the run. Its client answers from its own cache while it holds "
+              "the capabilities, where libswitchfs always asks a server.",
     LOCAL: "as it is mounted; a call returns before the journal is written.",
 }
 
 
+def has_mdtest() -> bool:
+    return bool(shutil.which("mdtest") and shutil.which("mpirun"))
+
+
 def run_mdtest(suite: Suite, section: Section, system: str, directory: Path) -> None:
-    output = suite.run("mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl",
-                       "self,vader", "--mca", "mpi_yield_when_idle", 1, "-n", THREADS, "mdtest", "-F",
-                       "-n", os.environ.get("FILES") or suite.size(1000), "-d", directory / "mdtest")
+    output = suite.run(*MPIRUN, "-n", THREADS, "mdtest", "-F", "-d", directory / "mdtest",
+                       "-n", os.environ.get("FILES") or suite.size(1000))
     for row in ("creation", "stat", "removal"):
-        line = next(line for line in output.splitlines() if line.split()[:2] == ["File", row])
-        section.table("Mounts: mdtest", RATE, logarithmic=True).add(
-            system, row, float(line.split()[-2]))
+        found = re.search(rf"^\s*File {row}\b.*\s([\d.]+)\s+[\d.]+$", output, re.MULTILINE)
+        if not found:
+            raise Failure(f"mdtest printed no rate of file {row}")
+        section.table("Mounts: mdtest", RATE, logarithmic=True).add(system, row, float(found[1]))
+
+
+def evict(path: Path) -> None:
+    fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
+    os.close(fd)
+
+
+def evict_stores(suite: Suite) -> None:
+    """Takes the servers' files out of the page cache, and leaves the rest of the machine's."""
+    os.sync()
+    for parent, directories, files in os.walk(suite.work):
+        directories[:] = [name for name in directories if not name.startswith("mount-")]
+        for name in files:
+            with suppress(OSError):  # it has gone meanwhile, or is a socket
+                evict(Path(parent, name))
 
 
 def run_programs(suite: Suite, section: Section, system: str, directory: Path) -> None:
@@ -44,9 +68,10 @@ def run_programs(suite: Suite, section: Section, system: str, directory: Path) -
     table = section.table("Mounts: one large file", "MiB a second")
     table.add(system, "write and fsync",
               mib / suite.seconds("dd", f"if={content}", f"of={large}", "bs=1M", "conv=fsync"))
-    os.sync()
-    Path("/proc/sys/vm/drop_caches").write_text("1")
-    table.add(system, "cold read", mib / suite.seconds("dd", f"if={large}", "of=/dev/null", "bs=1M"))
+    evict_stores(suite)
+    evict(large)
+    table.add(system, "cold read",
+              mib / suite.seconds("dd", f"if={large}", "of=/dev/null", "bs=1M"))
     suite.run("cmp", content, large)
     suite.run("tar", "-df", archive, "-C", directory)
 
@@ -58,22 +83,26 @@ def run_mount(suite: Suite, section: Section, system: str, directory: Path) -> N
         table.add(system, op, suite.rate(op, target="posix", path=directory, depth=THREADS,
                                          ops=suite.size(3000), dirs=32 if op in MIXES else 1))
     run_programs(suite, section, system, directory)
-    if shutil.which("mdtest"):
+    if has_mdtest():
         run_mdtest(suite, section, system, directory)
 
 
-def run_libraries(suite: Suite, section: Section, number: int) -> None:
-    """libcephfs blocks, so it gets the best of several thread counts; it does fewer operations."""
+def run_libraries(suite: Suite, section: Section) -> None:
+    """libcephfs blocks, so it gets threads: as many as served it best in a trial."""
     table = section.table("Libraries", RATE, logarithmic=True)
-    for name in ("create", "datacenter", "training+data"):
-        op = MIXES.get(name, (name, 0))[0]
-        ours, theirs = ({**mix_options(suite, name, ops), "dirs": 16 if suite.quick else 128}
-                        if name in MIXES else {"ops": suite.size(ops // 3)}
-                        for ops in (200_000 if name != "training+data" else 50_000, 10_000))
-        table.add(OURS, name, suite.rate(op, "--depth=256", path=f"/library-{number}", **ours))
-        table.add("CephFS", name, max(
-            suite.rate(op, target="cephfs", path=f"/library-{number}-{threads}", depth=threads,
-                       **theirs) for threads in ((16,) if suite.quick or op == "training" else (4, 64))))
+    trial = {threads: suite.rate("datacenter", target="cephfs", depth=threads, path="/trial",
+                                 ops=suite.size(4000), dirs=16)
+             for threads in ((16,) if suite.quick else (1, 4, 16, 64))}
+    threads = max(trial, key=trial.__getitem__)
+    section.notes.append(f"libcephfs ran on {threads} threads, and libswitchfs on one with {DEPTH} "
+                         "operations in flight. Both did the same operations.")
+    loads = {"create": {"ops": suite.size(10_000)},
+             "datacenter": mix_options(suite, "datacenter", 40_000),
+             "training+data": mix_options(suite, "training+data", 40_000)}
+    for number, (name, load) in product(range(suite.rounds), loads.items()):
+        op, path = name.removesuffix("+data"), f"/library-{number}"
+        table.add(OURS, name, suite.rate(op, path=path, depth=DEPTH, **load))
+        table.add("CephFS", name, suite.rate(op, path=path, depth=threads, target="cephfs", **load))
 
 
 def prepare_files(suite: Suite) -> None:
@@ -89,11 +118,14 @@ def versus(suite: Suite, section: Section) -> None:
     """Peers
 
     All run on one rig's hosts behind the same switch, with one copy of the data on three nodes, and
-    take turns. Mounts get eight threads in one directory. The mixes are synthesised from the ratios.
+    take turns. Mounts get eight threads, and the kernel's caches as each sets them. The mixes are
+    synthesised from the ratios. A cold read may still find data in the memory of Ceph's OSDs.
     """
     present = [peer for peer in peers.PACKAGES if peers.is_installed(peer)]
     section.notes += [f"{peer} was skipped: apt-get install {packages}"
                       for peer, packages in peers.PACKAGES.items() if peer not in present]
+    if not has_mdtest():
+        section.notes.append("mdtest was skipped: it and Open MPI's mpirun must be on PATH.")
     mounts = {system: suite.work / "peers" / f"mount-{number}"
               for number, system in enumerate((OURS, *present, LOCAL))}
     section.notes += [f"Durability of {system}: {DURABILITY[system]}" for system in mounts]
@@ -104,11 +136,11 @@ def versus(suite: Suite, section: Section) -> None:
         try:
             suite.run("switchfs", "rig", "mount", mounts[OURS])
             for peer in present:
-                (peers.start_cephfs if peer == "CephFS" else peers.start_moosefs)(suite, mounts[peer])
+                peers.STARTERS[peer](suite, mounts[peer])
             for number, (system, mount) in product(range(suite.rounds), mounts.items()):
                 run_mount(suite, section, system, mount / f"round-{number}")
-            for number in range(suite.rounds if "CephFS" in present else 0):
-                run_libraries(suite, section, number)
+            if "CephFS" in present:
+                run_libraries(suite, section)
         finally:
             for peer in present:
                 subprocess.run(["umount", "--lazy", "--no-canonicalize", mounts[peer]],
@@ -119,6 +151,7 @@ def versus(suite: Suite, section: Section) -> None:
         section.claim("A mix against CephFS, without data", "up to 76.3 times", times(ratio))
         section.claim("and with data", "up to 21.1 times",
                       times(table.ratio(OURS, "CephFS", "training+data")))
-        section.why = ("The paper runs Ceph 12 with several MDSs and clients, on millions of files. "
-                       "Here one client has all the capabilities for a small tree, so it serves "
-                       "most opens and stats of CephFS without a message.")
+        section.why = ("The paper runs Ceph 12 with several MDSs and clients, on millions of "
+                       "files. Here one client has all the capabilities for a small tree, so it "
+                       "serves most opens and stats of CephFS without a message. And a rename "
+                       "between our servers is a transaction that waits for the disk.")
