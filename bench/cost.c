@@ -18,7 +18,8 @@ static int add(struct node_cost *cost, struct switchfs *fs, uint16_t node, bool 
 	cost->requests += sign * status_value(status, "requests");
 	cost->datagrams += sign * status_value(status, "datagrams_in");
 	cost->datagrams += sign * status_value(status, "datagrams_out");
-	cost->cpu_us += sign * status_value(status, "cpu_us");
+	if (node == NODE_TRACKER || (node < MAX_WORKERS && node % MAX_HOST_WORKERS == 0))
+		cost->cpu_us += sign * status_value(status, "cpu_us"); /* of the whole process */
 	return 0;
 }
 

@@ -171,7 +171,8 @@ static void describe(struct mix *mix, struct target_op *op, enum kind kind, stru
 	}
 	if (kind == DELETE || kind == RMDIR)
 		item.number = 0;
-	op->note = (uint64_t)item.number << 32 | item.directory << 2 | item.content;
+	op->note = ((uint64_t)item.number * MAX_DIRECTORIES + item.directory) * CONTENTS +
+		   item.content;
 }
 
 static bool next_op(void *context, struct switchfs_op *op, char path[PATH_MAX])
@@ -202,7 +203,9 @@ static bool next_op(void *context, struct switchfs_op *op, char path[PATH_MAX])
 static int check_op(void *context, const struct switchfs_op *op)
 {
 	const struct target_op *whole = target_op_of(op);
-	struct item item = {(uint32_t)whole->note >> 2, whole->note >> 32, whole->note & 3};
+	uint64_t place = whole->note / CONTENTS;
+	struct item item = {place % MAX_DIRECTORIES, place / MAX_DIRECTORIES,
+			    whole->note % CONTENTS};
 
 	if (op->result)
 		return op->result;

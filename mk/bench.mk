@@ -8,7 +8,7 @@ headline: ## only its parts that measure the library against the machine, and re
 peers: ## only its part that compares with MooseFS and CephFS, where they are installed
 
 bench-quick: SUITE_FLAGS := --quick
-headline: export ONLY := targets,recovery
+headline: export ONLY := targets,recovery,sustained
 peers: export ONLY := peers
 
 bench bench-quick headline peers: export OUT ?= $(BUILD)/reports/$@

@@ -121,8 +121,7 @@ static bool measure(struct comparison *comparison, struct compared *workload, si
 			       max_u64(workload->rate / clients, 1), false};
 	struct total total;
 
-	/* The median of the first is deaf to the few operations that the change of tracker slows.
-	 */
+	/* First, since a median ignores the few operations that the change of tracker slows. */
 	if (!use(comparison, comparison->variants[variant]) ||
 	    !run_once(comparison, workload->name, alone, &total))
 		return false;

@@ -49,8 +49,7 @@ struct comparison {
 	size_t workload_count;
 };
 
-/* Puts back the tracker that it found, also after an error or an interrupt. Costs reach rank 0
- * only. */
+/* Puts back the tracker, also after an error or an interrupt. Only rank 0 learns the costs. */
 void compare_run(struct comparison *comparison);
 
 /* The variant that another is held against; for the very first, itself. */

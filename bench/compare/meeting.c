@@ -141,8 +141,7 @@ static bool lead(struct meeting *meeting, const char *invitation, const char *te
 	return met;
 }
 
-/* A killed leader leaves its invitation, so a follower watches for a newer one until it is let in.
- */
+/* A killed leader leaves its invitation, so a follower watches for a newer one until let in. */
 static bool follow(struct meeting *meeting, const char *invitation, const char *terms)
 {
 	struct switchfs *fs = meeting->bench->fs;

@@ -166,12 +166,14 @@ static int replace(struct trace *trace, struct spot *from, struct spot *to)
 /* The two spots change places, so that what is below the old name comes along. */
 static int move(struct trace *trace, struct spot *from, const char *path)
 {
-	struct spot *to;
+	struct spot *to = from;
 	int code = require(from, SPOT_UNTYPED) ?: resolve(trace, path, &to);
 
 	if (code || from == to)
 		return code;
-	for (const struct spot *above = to; above; above = above->parent)
+	if (!from->parent || !to->parent)
+		return EINVAL;
+	for (const struct spot *above = to->parent; above; above = above->parent)
 		if (above == from)
 			return EINVAL;
 	if (to->state > SPOT_MISSING && (code = replace(trace, from, to)))

@@ -14,12 +14,13 @@ from statistics import median
 
 from . import paper, report, targets, versus
 from .results import Results, Section
-from .rig import RIG, Failure, Suite, cores
+from .rig import RIG, Failure, Suite, cores, show_activity
 
 PARTS = {
     "targets": targets.targets, "trackers": paper.trackers, "operations": paper.operations,
     "breakdown": paper.breakdown, "bursts": paper.bursts, "aggregation": paper.aggregation,
     "recovery": targets.recovery, "mixes": paper.mixes, "xdp": targets.xdp, "peers": versus.versus,
+    "sustained": targets.sustained,  # last, as its size does not shrink on a slow machine
 }
 NUMBERS = {"ROUNDS": (1, 30), "SIZE": (1, 10_000), "BIG": (0, 2**32 - 1), "FILES": (1, 10**6),
            "MIB": (1, 8192)}  # of the environment, with their ranges
@@ -88,6 +89,7 @@ def run_part(suite: Suite, results: Results, name: str, in_full: bool) -> None:
     except (Failure, OSError) as failure:
         section.error = str(failure)
         print(f"{name} failed: {failure}", file=sys.stderr)
+    show_activity("")
     section.seconds = time.monotonic() - began
     print(f"{report.text(section, in_full)}({section.seconds:.0f} s)\n", flush=True)
 
@@ -108,7 +110,7 @@ def run(arguments: argparse.Namespace, work: Path) -> bool:
         ". A quick run shows that the parts work; its runs are too short to quote." * suite.quick)
     try:
         for name in arguments.only:
-            run_part(suite, results, name, len(arguments.only) < 3)
+            run_part(suite, results, name, len(arguments.only) <= 3)
     finally:
         results.setting["Took"] = f"{(time.monotonic() - began) / 60:.1f} minutes"
         report.write(results, arguments.out)

@@ -9,6 +9,7 @@ from .rig import CFS, INFINIFS, OURS, SYSTEMS, Suite, cores
 OPS = ("create", "stat", "delete", "mkdir", "rmdir", "statdir")
 RATE = "operations a second"
 DEPTH = 256
+HEAVY_SHARE = 0.6  # of the throughput
 FILE_BYTES = 128 * 1024
 MIXES = {"datacenter": ("datacenter", 0), "training": ("training", 0),
          "thumbnail": ("thumbnail", 0), "training+data": ("training", FILE_BYTES),
@@ -97,13 +98,13 @@ def breakdown(suite: Suite, section: Section) -> None:
 
     Creates in one directory on four servers. Overflow is forced by a dirty set with no ways.
     """
-    variants = {"synchronous": ["cluster.tracker=none"], "asynchronous": ["mds.compaction=off"],
-                "compacted": [], "overflow": ["switch.ways=0"]}
+    variants = {"synchronous": "cluster.tracker=none", "asynchronous": "mds.compaction=off",
+                "compacted": "mds.compaction=on", "overflow": "switch.ways=0"}
     rates = section.table("Throughput", RATE, "workers of each")
     cpu = section.table("Servers' CPU", "µs an operation", "workers of each")
     waits = section.table("Latency at depth 1", "µs")
     for _, workers, name in product(range(suite.rounds), (1,) if suite.quick else (1, 2), variants):
-        with suite.rig(*variants[name], f"mds.workers={workers}"):
+        with suite.rig(variants[name], f"mds.workers={workers}"):
             result = suite.bench("create", "--cost", ops=suite.size(150_000), depth=DEPTH)
             rates.add(name, workers, result["ops_per_sec"])
             cpu.add(name, workers, result["cpu_us_per_op"])
@@ -158,8 +159,10 @@ def trackers(suite: Suite, section: Section) -> None:
     """
     with suite.rig():
         found = compare(suite, section)
+        slower = min(found["create", name]["ops_per_sec"]["median"]
+                     for name in ("switch/always", "owner/always"))
         heavy = compare(suite, section, workloads="create", trackers="switch,owner", marks="always",
-                        rate=int(0.6 * found["create", "owner/always"]["ops_per_sec"]["median"]))
+                        rate=int(HEAVY_SHARE * slower))
     for op, name, key, what, paper in (
             ("create", "server/always", "alone_us", "latency", "+24.1%"),
             ("statdir", "server/always", "alone_us", "latency", "+13.1%"),
@@ -176,8 +179,9 @@ def trackers(suite: Suite, section: Section) -> None:
                           verdict(results["create", "owner/always"][f"{x}_us"]))
     section.why = ("On a rig the switch is a program on the same cores, so it is not free, and a "
                    "further hop costs a wake-up instead of the paper's 3 µs on a wire. One machine "
-                   "cannot reach a dedicated server's ceiling. With mark = once, few creates meet "
-                   "the tracker at all.")
+                   "cannot reach a dedicated server's ceiling. The switch takes one insert to a "
+                   "datagram, so with mark = always it forbids the batching that the owner keeps. "
+                   "With mark = once, few creates meet the tracker at all.")
 
 
 def bursts(suite: Suite, section: Section) -> None:

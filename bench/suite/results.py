@@ -59,9 +59,9 @@ class Goal:
 def goals() -> dict[str, Goal]:
     echo, trips = "of the echo rate", "echo round trips"
     return {
-        "create": Goal("create in one directory, sustained", "targets", True, 0.6, echo),
-        "delete": Goal("delete in one directory, sustained", "targets", True, 0.6, echo),
-        "local": Goal("the same creates against the local file system", "targets", True, 2,
+        "create": Goal("create in one directory, sustained", "sustained", True, 0.6, echo),
+        "delete": Goal("delete in one directory, sustained", "sustained", True, 0.6, echo),
+        "local": Goal("the same creates against the local file system", "sustained", True, 2,
                       "times"),
         "stat": Goal("stat of cached files", "targets", True, 1, echo),
         "alone": Goal("create at depth 1", "targets", False, 1.3, trips),

@@ -2,7 +2,9 @@
 import json
 import os
 import shlex
+import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +21,7 @@ ON_CLIENT = ("switchfs", "rig", "exec", "client0", "--")
 OURS = "SwitchFS"
 INFINIFS = "InfiniFS (emulated)"
 CFS = "CFS (emulated)"
-SYSTEMS = {
+SYSTEMS: dict[str, list[str]] = {
     OURS: [],
     INFINIFS: ["cluster.tracker=none", "cluster.placement=parent"],
     CFS: ["cluster.tracker=none"],
@@ -47,14 +49,15 @@ class Suite:
     def size(self, ops: int) -> int:
         return max(int(ops * self.scale), 20)
 
-    def run(self, *command: object, stdin: str = "") -> str:
+    def run(self, *command: object) -> str:
         words = [str(word) for word in command]
         if time.monotonic() >= self.deadline:
             raise Failure("the suite's time limit was reached")
-        with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+        show_activity(shlex.join(words).removeprefix(shlex.join(ON_CLIENT) + " "))
+        with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
                               stderr=subprocess.PIPE, text=True, errors="replace") as process:
             try:
-                output, said = process.communicate(stdin, self.deadline - time.monotonic())
+                output, said = process.communicate(timeout=self.deadline - time.monotonic())
             except subprocess.TimeoutExpired:
                 raise Failure(f"{shlex.join(words)}: the suite's time limit was reached") from None
             finally:
@@ -94,6 +97,12 @@ class Suite:
             if subprocess.run(["switchfs", "rig", "down"], stdout=subprocess.DEVNULL, check=False,
                               start_new_session=True).returncode:
                 raise Failure(f"the rig {RIG} could not be taken down")
+
+
+def show_activity(text: str) -> None:
+    if sys.stderr.isatty():
+        print(f"\033[K{text[:shutil.get_terminal_size().columns - 1]}", end="\r", file=sys.stderr,
+              flush=True)
 
 
 def cores() -> int:

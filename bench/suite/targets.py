@@ -1,7 +1,6 @@
 """The parts that hold SwitchFS against the machine itself: the echo, the local disk and XDP."""
 import json
 import os
-import shutil
 import subprocess
 import time
 from datetime import datetime
@@ -9,8 +8,6 @@ from pathlib import Path
 
 from .results import Section, show
 from .rig import OURS, Failure, Suite, end
-
-LOCAL = "local file system"
 
 
 def daemons_cpu_ns(suite: Suite) -> int:
@@ -45,29 +42,6 @@ def short_round(suite: Suite, section: Section) -> None:
         rates.add(OURS, "many dirs", suite.rate("create", ops=many, dirs=suite.dirs))
     with suite.rig("cluster.auth=off"):
         rates.add(OURS, "no auth", suite.rate("create", ops=many))
-    # The kernel makes one name of a directory at a time, so threads seldom help.
-    rates.add(LOCAL, "create", max(
-        suite.rate("create", target="posix", path=suite.work / "local" / str(threads),
-                   ops=many // 5, depth=threads) for threads in (1, 4)))
-    shutil.rmtree(suite.work / "local")
-
-
-def long_run(suite: Suite, section: Section, files: int) -> None:
-    table = section.table(f"{files:,} files in one directory", "operations a second")
-    with suite.rig(data_nodes=3):
-        measure_idle(suite, section)
-        for op in ("create", "delete"):
-            table.add(OURS, "echo", suite.rate("echo", ops=suite.size(250_000)))
-            table.add(OURS, op, suite.rate(op, ops=files))
-        table.add(OURS, "echo", suite.rate("echo", ops=suite.size(250_000)))
-        for host, (_, pid) in suite.hosts().items():
-            if host.startswith("mds"):
-                kib = Path("/proc", pid, "status").read_text().split("VmHWM:")[1].split()[0]
-                section.table("Peak memory in that run", "MiB").add(OURS, host, int(kib) / 1024)
-    for op in ("create", "delete"):
-        suite.goals[op].measured = table.at(OURS, op) / table.at(OURS, "echo")
-        suite.goals[op].what += f" over {files:,} files"
-    suite.goals["local"].measured = table.at(OURS, "create") / section.tables[0].at(LOCAL, "create")
 
 
 def targets(suite: Suite, section: Section) -> None:
@@ -75,8 +49,7 @@ def targets(suite: Suite, section: Section) -> None:
 
     Fresh rigs of four servers, with the journal, the write-back and authentication on. The
     yardstick is the echo: empty requests, one to a datagram and 128 in flight, through the same
-    switch. "many dirs" and "no auth" are creates. The local file system gets the better of one and
-    four threads, and makes fewer files than the long run does, which favours it.
+    switch. "many dirs" and "no auth" are creates.
     """
     for _ in range(suite.rounds):
         short_round(suite, section)
@@ -84,9 +57,45 @@ def targets(suite: Suite, section: Section) -> None:
     suite.goals["stat"].measured = rates.at(OURS, "stat") / rates.at(OURS, "echo")
     for goal, x in (("alone", "create"), ("clean", "statdir"), ("dirty", "statdir after 1,000")):
         suite.goals[goal].measured = waits.at(OURS, x) / waits.at(OURS, "echo")
-    files = int(os.environ.get("BIG") or (300_000 if suite.quick else 10_000_000))
-    if files:
-        long_run(suite, section, files)
+    with suite.rig(data_nodes=3):
+        suite.bench("create", ops=suite.size(10_000))
+        measure_idle(suite, section)
+
+
+def local_create_rate(suite: Suite, files: int) -> float:
+    """The kernel makes one name of a directory at a time, so threads seldom help."""
+    rate = max(suite.rate("create", target="posix", path=suite.work / "local" / str(threads),
+                          ops=files, depth=threads) for threads in (1, 4))
+    suite.run("rm", "-r", suite.work / "local")
+    return rate
+
+
+def sustained(suite: Suite, section: Section) -> None:
+    """One very large directory
+
+    One run on four servers creates the files, and one deletes them; the echo runs before, between
+    and after. The local file system gets the better of one and four threads, and makes at most
+    200,000 files, which favours it.
+    """
+    files = int(os.environ.get("BIG") or (100_000 if suite.quick else 10_000_000))
+    if not files:
+        section.notes.append("It was skipped, as BIG is 0.")
+        return
+    table = section.table(f"{files:,} files in one directory", "operations a second")
+    local = local_create_rate(suite, min(files, 200_000))
+    table.add(OURS, "local create", local)
+    with suite.rig():
+        table.add(OURS, "echo", suite.rate("echo", ops=suite.size(250_000)))
+        for op in ("create", "delete"):
+            table.add(OURS, op, suite.rate(op, ops=files))
+            table.add(OURS, "echo", suite.rate("echo", ops=suite.size(250_000)))
+            suite.goals[op].measured = table.at(OURS, op) / table.at(OURS, "echo")
+            suite.goals[op].what += f" over {files:,} files"
+            suite.goals["local"].measured = table.at(OURS, "create") / local
+        for host, (_, pid) in suite.hosts().items():
+            if host.startswith("mds"):
+                kib = Path("/proc", pid, "status").read_text().split("VmHWM:")[1].split()[0]
+                section.table("Peak memory in that run", "MiB").add(OURS, host, int(kib) / 1024)
 
 
 def switch_outage_ms(suite: Suite) -> tuple[float, float]:

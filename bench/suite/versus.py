@@ -11,8 +11,8 @@ from . import peers
 from .paper import DEPTH, MIXES, RATE, mix_options
 from .results import Section, times
 from .rig import OURS, Failure, Suite
-from .targets import LOCAL
 
+LOCAL = "local file system"
 THREADS = 8
 MPIRUN = ("mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader",
           "--mca", "pml", "ob1", "--mca", "mpi_yield_when_idle", "1")
@@ -96,9 +96,8 @@ def run_libraries(suite: Suite, section: Section) -> None:
     threads = max(trial, key=trial.__getitem__)
     section.notes.append(f"libcephfs ran on {threads} threads, and libswitchfs on one with {DEPTH} "
                          "operations in flight. Both did the same operations.")
-    loads = {"create": {"ops": suite.size(10_000)},
-             "datacenter": mix_options(suite, "datacenter", 40_000),
-             "training+data": mix_options(suite, "training+data", 40_000)}
+    loads = {name: mix_options(suite, name, 40_000) for name in ("datacenter", "training+data")}
+    loads["create"] = {"ops": suite.size(10_000)}
     for number, (name, load) in product(range(suite.rounds), loads.items()):
         op, path = name.removesuffix("+data"), f"/library-{number}"
         table.add(OURS, name, suite.rate(op, path=path, depth=DEPTH, **load))

@@ -13,7 +13,7 @@ entries() {
 	switchfs fs stat --json "$@" | jq -sc 'map(.entries)'
 }
 
-rig_up --servers 2 --data-nodes 1
+rig_up --servers 2 --data-nodes 1 --set mds.workers=2
 
 holds '.ops == 100' create --path /bursts --ops 100 --dirs 4 --burst 30
 assert_equal "$(entries /bursts/dir-{0..3})" '[30,30,30,10]'
@@ -21,8 +21,11 @@ holds '.ops == 5' statdir --path /after --ops 5 --after 40
 assert_equal "$(entries /after)" '[200]'
 holds '.ops == 300 and .rate == 5000' create --path /open --ops 300 --rate 5000
 assert_equal "$(entries /open)" '[300]'
-holds '(.servers | length == 2 and (map(.requests) | add >= 500)) and .packets_per_op > 0' \
-	create --path /cost --ops 500 --cost
+cpu_us=$(server_counter cpu_us)
+holds '(.servers | length == 2 and (map(.requests) | add >= 9000)) and .packets_per_op > 0' \
+	create --path /cost --ops 9000 --cost
+assert_between "$(jq '[.servers[].cpu_us] | add' "$TMP/result")" 1 \
+	$(($(server_counter cpu_us) - cpu_us)) "CPU time, which a host's workers share"
 
 mkdir "$TMP/local"
 for target in switchfs posix; do
