@@ -21,13 +21,21 @@ struct mac {
 	__u16 words[ETH_ALEN / 2];
 };
 
-#define BROADCAST_MAC ((struct mac){{0xffff, 0xffff, 0xffff}})
+#define BROADCAST_MAC 0xffffffffffffULL
 
 struct ethernet {
 	struct mac destination;
 	struct mac source;
 	__be16 protocol;
 };
+
+struct arp_ipv4 {
+	__be16 hardware, protocol, lengths, operation;
+	struct mac sender_mac;
+	__be32 sender_ip;
+	struct mac target_mac;
+	__be32 target_ip;
+} __attribute__((packed));
 
 /* What follows the Ethernet header. */
 struct dirty_datagram {
@@ -41,10 +49,15 @@ static __always_inline bool mac_is_group(const struct mac *mac)
 	return *(const __u8 *)mac & 1;
 }
 
-static __always_inline bool mac_equal(const struct mac *a, const struct mac *b)
+/* As a number that fits a register. */
+static __always_inline __u64 mac_read(const struct mac *mac)
 {
-	return a->words[0] == b->words[0] && a->words[1] == b->words[1] &&
-	       a->words[2] == b->words[2];
+	return mac->words[0] | (__u64)mac->words[1] << 16 | (__u64)mac->words[2] << 32;
+}
+
+static __always_inline void mac_write(struct mac *mac, __u64 number)
+{
+	*mac = (struct mac){{number, number >> 16, number >> 32}};
 }
 
 /* No options and no fragment, so the UDP header follows at a fixed offset. */
@@ -80,10 +93,11 @@ static __always_inline bool datagram_is_whole(const struct dirty_datagram *datag
 	       ip_checksum(&datagram->ip) == 0;
 }
 
-static __always_inline bool header_is_valid(const struct dirty_header *header, __u32 sets)
+static __always_inline bool header_is_valid(const struct dirty_header *header, __u32 first_set,
+					    __u32 set_count)
 {
 	if (header->magic != DIRTY_MAGIC || header->version != DIRTY_VERSION ||
-	    bpf_ntohl(header->set) >= sets)
+	    bpf_ntohl(header->set) - first_set >= set_count)
 		return false;
 	if (header->op == DIRTY_QUERY)
 		return header->tag && header->target_ip;

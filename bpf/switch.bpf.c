@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only
 /* The switch: it forwards ordinary frames by MAC address, and runs the dirty-set operations. */
 #include "bpf/dirty_set.h"
-#include "bpf/forwarding.h"
+#include "bpf/leaf.h"
 
 #define DEFAULT_TTL 64
 
 char program_license[] SEC("license") = "GPL";
-
-const volatile struct switch_settings settings;
 
 /* Set by the loader once no program with another table can be running. */
 volatile __u32 serving;
@@ -27,96 +25,70 @@ struct {
 	__type(value, struct table_identity);
 } identity SEC(".maps");
 
-struct arp_ipv4 {
-	__be16 hardware, protocol, lengths, operation;
-	struct mac sender_mac;
-	__be32 sender_ip;
-} __attribute__((packed));
-
-struct packet {
-	struct ethernet *ethernet;
-	void *end;
-	struct station sender;
-	struct switch_counters *count;
-};
-
-static __always_inline int drop(__u64 *counter)
-{
-	++*counter;
-	return XDP_DROP;
-}
-
-static __always_inline int forward(struct packet *packet)
-{
-	struct mac destination = packet->ethernet->destination;
-	const struct station *station = NULL;
-
-	if (!mac_is_group(&destination))
-		station = bpf_map_lookup_elem(&by_mac, &destination);
-	if (station && station->port == packet->sender.port)
-		return XDP_DROP;
-
-	packet->count->forwarded++;
-	if (station)
-		return send_to_port(station->port);
-
-	packet->count->flooded++;
-	return bpf_redirect_map(&all_ports, 0, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS);
-}
-
-/* Hosts keep their ARP caches when the switch restarts, so it may never have heard of the target.
- */
+/* Hosts keep their ARP caches when the switch restarts, so it may not know the target. */
 static __always_inline int send_to(struct packet *packet, struct dirty_datagram *datagram,
 				   __be32 ip, __be16 port)
 {
-	const struct station *station = bpf_map_lookup_elem(&by_ip, &ip);
+	struct station station;
 
 	readdress(datagram, ip, port);
-	if (station) {
-		packet->ethernet->destination = station->mac;
-		return send_to_port(station->port);
-	}
+	if (station_find(BY_IP, ip, &station))
+		return send_to_station(packet, &station);
+
 	packet->count->flooded++;
-	packet->ethernet->destination = BROADCAST_MAC;
+	mac_write(&packet->ethernet->destination, BROADCAST_MAC);
 	return bpf_redirect_map(&all_ports, 0, BPF_F_BROADCAST);
 }
 
 static __always_inline int send_back(struct packet *packet, struct dirty_datagram *datagram)
 {
 	readdress(datagram, datagram->header.origin_ip, datagram->header.origin_port);
-	packet->ethernet->destination = packet->sender.mac;
-	return send_to_port(packet->sender.port);
+	return send_to_station(packet, &packet->sender);
 }
 
-/* Both copies leave addressed to the target; switchfs_egress() turns the origin's around. */
+static __always_inline void address_to_target(struct packet *packet,
+					      struct dirty_datagram *datagram, __u64 mac)
+{
+	datagram->header.result = DIRTY_DELIVERED;
+	readdress(datagram, datagram->header.target_ip, datagram->header.target_port);
+	mac_write(&packet->ethernet->destination, mac);
+}
+
+/*
+ * Both copies leave addressed to the target; switchfs_egress(), or a leaf, turns the origin's
+ * around. A spine hears only from the hosts that use it, so it asks all leaves for any other.
+ */
 static __always_inline int acknowledge_insert(struct packet *packet,
 					      struct dirty_datagram *datagram)
 {
-	struct dirty_header *header = &datagram->header;
-	__be32 target_ip = header->target_ip;
-	const struct station *target = bpf_map_lookup_elem(&by_ip, &target_ip);
-	void *group = NULL;
+	__be32 target_ip = datagram->header.target_ip;
+	struct station target;
+	bool is_known = station_find(BY_IP, target_ip, &target);
+	void *group = is_known ? group_of(target.port, packet->sender.port) : NULL;
 
-	if (target && target->port != packet->sender.port) {
-		struct port_pair pair = port_pair_of(target->port, packet->sender.port);
-
-		group = bpf_map_lookup_elem(&pairs, &pair);
+	if (group) {
+		address_to_target(packet, datagram, target.mac);
+		return bpf_redirect_map(group, 0, BPF_F_BROADCAST);
 	}
-	if (!target || !group) {
-		header->result = DIRTY_DONE;
-		return send_back(packet, datagram);
+	if (settings.role == ROLE_SPINE && is_known && target.port == packet->sender.port) {
+		address_to_target(packet, datagram, target.mac);
+		return send_to_port(target.port);
 	}
-	header->result = DIRTY_DELIVERED;
-	readdress(datagram, target_ip, header->target_port);
-	packet->ethernet->destination = target->mac;
-	return bpf_redirect_map(group, 0, BPF_F_BROADCAST);
+	if (settings.role == ROLE_SPINE && !is_known && target_ip) {
+		packet->count->flooded++;
+		address_to_target(packet, datagram, BROADCAST_MAC);
+		return bpf_redirect_map(&server_ports, 0, BPF_F_BROADCAST);
+	}
+	datagram->header.result = DIRTY_DONE;
+	return send_back(packet, datagram);
 }
 
 static __always_inline int run_insert(struct packet *packet, struct dirty_datagram *datagram,
 				      struct dirty_set *set)
 {
 	struct dirty_header *header = &datagram->header;
-	enum set_outcome outcome = set_insert(set, settings.table.ways, bpf_ntohl(header->tag));
+	enum set_outcome outcome = set_insert(set, settings.table.ways, bpf_ntohl(header->tag),
+					      bpf_ntohl(header->set));
 
 	packet->count->inserts++;
 	packet->count->tags_added += outcome == SET_CHANGED;
@@ -134,12 +106,14 @@ static __always_inline int run_query(struct packet *packet, struct dirty_datagra
 				     struct dirty_set *set)
 {
 	struct dirty_header *header = &datagram->header;
-	bool dirty = set_contains(set, settings.table.ways, bpf_ntohl(header->tag));
+	int action = send_to(packet, datagram, header->target_ip, header->target_port);
+	/* The frame leaves after we return. Read last, the set's cache miss holds up the least. */
+	__u64 dirty = set_contains(set, settings.table.ways, bpf_ntohl(header->tag));
 
 	packet->count->queries++;
 	packet->count->dirty_queries += dirty;
-	header->result = dirty ? DIRTY_DIRTY : DIRTY_CLEAN;
-	return send_to(packet, datagram, header->target_ip, header->target_port);
+	header->result = DIRTY_CLEAN + dirty * (DIRTY_DIRTY - DIRTY_CLEAN);
+	return action;
 }
 
 static __always_inline int run_remove(struct packet *packet, struct dirty_datagram *datagram,
@@ -156,7 +130,7 @@ static __always_inline int run_remove(struct packet *packet, struct dirty_datagr
 	header->result = outcome == SET_REFUSED ? DIRTY_STALE : DIRTY_DONE;
 
 	readdress(datagram, INADDR_BROADCAST, header->target_port);
-	packet->ethernet->destination = BROADCAST_MAC;
+	mac_write(&packet->ethernet->destination, BROADCAST_MAC);
 	return bpf_redirect_map(&server_ports, 0, BPF_F_BROADCAST);
 }
 
@@ -178,7 +152,7 @@ static __always_inline int run_operation(struct packet *packet, struct dirty_dat
 	__u32 index;
 
 	if ((void *)(datagram + 1) > packet->end || !datagram_is_whole(datagram, packet->end) ||
-	    !header_is_valid(&datagram->header, settings.table.sets))
+	    !header_is_valid(&datagram->header, settings.table.first_set, settings.set_count))
 		return drop(&packet->count->malformed);
 	if (datagram->header.op != DIRTY_QUERY && !is_server_port(packet->sender.port))
 		return drop(&packet->count->unauthorized);
@@ -199,29 +173,19 @@ static __always_inline int run_operation(struct packet *packet, struct dirty_dat
 	return run_remove(packet, datagram, set);
 }
 
-/* Only the switch may send from its dirty-set port: receivers take that source as its stamp. */
-static __always_inline bool claims_stamp(const struct iphdr *ip, const void *end)
-{
-	const struct udphdr *udp;
-
-	if (ip->saddr != settings.ip || ip->protocol != IPPROTO_UDP ||
-	    (ip->frag_off & bpf_htons(IP_FRAGMENT_OFFSET)))
-		return false;
-
-	udp = (const void *)((const char *)ip + ip->ihl * 4);
-	return (const void *)(udp + 1) <= end && udp->source == settings.dirty_port;
-}
-
 static __always_inline int switch_ipv4(struct packet *packet, struct iphdr *ip)
 {
 	const struct udphdr *udp = (void *)(ip + 1);
 
 	if ((void *)(ip + 1) > packet->end)
 		return drop(&packet->count->malformed);
+
+	packet->sender.ip = ip->saddr;
+	if (settings.role == ROLE_LEAF)
+		return leaf_ipv4(packet, ip);
 	if (claims_stamp(ip, packet->end))
 		return drop(&packet->count->unauthorized);
 
-	packet->sender.ip = ip->saddr;
 	if (ip->daddr == settings.ip && ip->protocol == IPPROTO_UDP) {
 		if (!ip_is_plain(ip) || (void *)(udp + 1) > packet->end)
 			return drop(&packet->count->malformed);
@@ -229,7 +193,7 @@ static __always_inline int switch_ipv4(struct packet *packet, struct iphdr *ip)
 			return run_operation(packet, (struct dirty_datagram *)ip);
 	}
 	learn(&packet->sender, false);
-	return forward(packet);
+	return forward(packet, &all_ports);
 }
 
 SEC("xdp")
@@ -244,20 +208,27 @@ int switchfs_switch(struct xdp_md *context)
 	};
 	struct ethernet *ethernet = packet.ethernet;
 	const struct arp_ipv4 *arp = (void *)(ethernet + 1);
+	__be32 arp_target = 0;
 
 	if (!packet.count)
 		return XDP_ABORTED;
 	if ((void *)(ethernet + 1) > packet.end || mac_is_group(&ethernet->source))
 		return drop(&packet.count->malformed);
 
-	packet.sender.mac = ethernet->source;
+	packet.sender.mac = mac_read(&ethernet->source);
+	if (settings.role == ROLE_LEAF && is_uplink(packet.sender.port))
+		packet.sender.port = UPLINK;
 	if (ethernet->protocol == bpf_htons(ETH_P_IP))
 		return switch_ipv4(&packet, (void *)(ethernet + 1));
 
-	if (ethernet->protocol == bpf_htons(ETH_P_ARP) && (void *)(arp + 1) <= packet.end)
+	if (ethernet->protocol == bpf_htons(ETH_P_ARP) && (void *)(arp + 1) <= packet.end) {
 		packet.sender.ip = arp->sender_ip;
+		arp_target = arp->target_ip;
+	}
+	if (settings.role == ROLE_LEAF)
+		return leaf_other(&packet, arp_target);
 	learn(&packet.sender, true);
-	return forward(&packet);
+	return forward(&packet, &all_ports);
 }
 
 /*
@@ -269,21 +240,18 @@ int switchfs_egress(struct xdp_md *context)
 {
 	struct ethernet *ethernet = (void *)(long)context->data;
 	struct dirty_datagram *datagram = (void *)(ethernet + 1);
-	const struct station *origin;
-	__be32 origin_ip;
+	void *end = (void *)(long)context->data_end;
+	struct station origin;
 
-	if ((void *)(datagram + 1) > (void *)(long)context->data_end ||
-	    datagram->ip.saddr != settings.ip || ethernet->protocol != bpf_htons(ETH_P_IP) ||
-	    datagram->ip.protocol != IPPROTO_UDP || !ip_is_plain(&datagram->ip) ||
-	    datagram->udp.source != settings.dirty_port ||
+	if (settings.role == ROLE_SPINE || (void *)(datagram + 1) > end ||
+	    ethernet->protocol != bpf_htons(ETH_P_IP) || !claims_stamp(&datagram->ip, end) ||
 	    datagram->header.result != DIRTY_DELIVERED)
 		return XDP_PASS;
 
-	origin_ip = datagram->header.origin_ip;
-	origin = bpf_map_lookup_elem(&by_ip, &origin_ip);
-	if (origin && origin->port == context->egress_ifindex) {
-		ethernet->destination = origin->mac;
-		readdress(datagram, origin_ip, datagram->header.origin_port);
+	if (station_find(BY_IP, datagram->header.origin_ip, &origin) &&
+	    origin.port == context->egress_ifindex) {
+		mac_write(&ethernet->destination, origin.mac);
+		readdress(datagram, origin.ip, datagram->header.origin_port);
 	}
 	return XDP_PASS;
 }

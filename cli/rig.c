@@ -12,21 +12,24 @@
 static const char help[] =
 	"Usage: switchfs rig VERB [--name NAME]...\n"
 	"\n"
-	"  up [--state DIR] [--servers 4] [--data-nodes 3] [--clients 2]\n"
+	"  up [--state DIR] [--servers 4] [--data-nodes 3] [--clients 2] [--switches 1]\n"
 	"     [--tracker switch|server|owner|none] [--set SECTION.KEY=VALUE]...\n"
-	"                        Raise a cluster, and return when it serves\n"
+	"     [--port INTERFACE]...\n"
+	"                        Raise a cluster, and return when it serves. Several switches\n"
+	"                        are spines above two leaves. Other machines join through a\n"
+	"                        --port, which the rig keeps until `down`\n"
 	"  down [--keep]         Take it down; --keep leaves its files for the next `up`\n"
 	"  exec HOST -- CMD...   Run a command on a host, with SWITCHFS_CONFIG set\n"
 	"  mount DIR [--client 0] [-o OPTIONS]\n"
 	"                        Mount it here, served from that client; `down` unmounts it\n"
-	"  kill HOST             SIGKILL its daemon; the switch also loses its table\n"
+	"  kill HOST             SIGKILL its daemon; a switch also loses its table\n"
 	"  start HOST            Start it again, and return when the cluster serves\n"
-	"  restart HOST          End it gently and start it; switch0 drops no traffic\n"
+	"  restart HOST          End it gently and start it; a switch drops no traffic\n"
 	"  fault [--loss PERCENT] [--duplicate PERCENT] | --clear\n"
 	"                        Lose and duplicate UDP datagrams\n"
 	"  list                  Show the rigs, their hosts and their daemons\n"
 	"\n"
-	"Hosts are switch0, mds0..., data0... and client0...\n"
+	"Hosts are switch0..., leaf0..., mds0..., data0..., tracker0 and client0...\n"
 	"NAME is $SWITCHFS_RIG, or else \"default\".\n";
 
 static int finish(int err, const struct error *error)
@@ -61,7 +64,7 @@ static int check_settings(const struct rig_options *options)
 
 static int run_up(const char *name, int argc, char **argv)
 {
-	uint64_t servers = 0, clients = 0, data_nodes = UINT64_MAX, switches = 1;
+	uint64_t servers = 0, clients = 0, data_nodes = UINT64_MAX, switches = 0;
 	struct rig_options rig = {0};
 	const char *tracker = NULL;
 	const struct cli_option options[] = {
@@ -70,7 +73,8 @@ static int run_up(const char *name, int argc, char **argv)
 		{"servers", .number = &servers, .min = 1, .max = MAX_HOSTS},
 		{"clients", .number = &clients, .min = 1, .max = RIG_MAX_CLIENTS},
 		{"data-nodes", .number = &data_nodes, .max = MAX_HOSTS},
-		{"switches", .number = &switches, .max = UINT16_MAX},
+		{"switches", .number = &switches, .min = 1, .max = MAX_RANGES},
+		{"port", .text = rig.ports, .count = &rig.port_count, .max = RIG_MAX_PORTS},
 		{"tracker", .text = &tracker},
 		{"set", .text = rig.settings, .count = &rig.setting_count,
 		 .max = RIG_MAX_SETTINGS - 1},
@@ -80,14 +84,13 @@ static int run_up(const char *name, int argc, char **argv)
 	struct error error;
 
 	parse(argc, argv, options, 0);
-	if (switches != 1)
-		return cli_usage("--switches: only 1 is possible, as a cluster has one dirty set");
 	if (tracker) {
 		snprintf(tracker_setting, sizeof(tracker_setting), "cluster.tracker=%s", tracker);
 		rig.settings[rig.setting_count++] = tracker_setting;
 	}
 	rig.servers = servers;
 	rig.clients = clients;
+	rig.switches = switches;
 	rig.has_data_nodes = data_nodes != UINT64_MAX;
 	rig.data_nodes = data_nodes;
 	return check_settings(&rig) ? EXIT_USAGE : finish(rig_up(name, &rig, &error), &error);

@@ -10,6 +10,7 @@
 #include "cli/shared/json.h"
 #include "common/auth/key_file.h"
 #include "common/config/placement.h"
+#include "common/config/switches.h"
 #include "common/config/trackers.h"
 #include "common/io/udp.h"
 
@@ -19,12 +20,13 @@
 static const char help[] =
 	"Usage: switchfs status [--json]\n"
 	"\n"
-	"Shows the counters of each switch, tracker and server, and the space on each data node.\n"
+	"Shows the counters of each switch, leaf, tracker and server, and each data node's space.\n"
 	"Exits with 1 if a node is down.\n"
 	"\n" CLUSTER_HELP;
 
 enum group {
 	SWITCHES,
+	LEAVES,
 	TRACKERS,
 	SERVERS,
 	DATA_NODES,
@@ -35,9 +37,8 @@ enum group {
 static const struct {
 	const char *key, *prefix;
 } groups[GROUPS] = {
-	[SWITCHES] = {"switches", "switch"},
-	[TRACKERS] = {"trackers", "tracker"},
-	[SERVERS] = {"servers", "mds"},
+	[SWITCHES] = {"switches", "switch"},   [LEAVES] = {"leaves", "leaf"},
+	[TRACKERS] = {"trackers", "tracker"},  [SERVERS] = {"servers", "mds"},
 	[DATA_NODES] = {"data_nodes", "data"},
 };
 
@@ -238,6 +239,9 @@ static bool find_node(struct node *node, unsigned int index)
 	case SWITCHES:
 		node->number = NODE_SWITCH + index;
 		return index < switch_count(config);
+	case LEAVES:
+		node->number = NODE_LEAF + index;
+		return index < leaf_count(config);
 	case TRACKERS:
 		node->number = NODE_TRACKER;
 		node->workers = config->tracker.workers;

@@ -3,7 +3,6 @@
 
 #include "cli/cli.h"
 #include "loader/daemon.h"
-#include "loader/datapath.h"
 
 static const char help[] =
 	"Usage: switchfs switch run|stop [--config FILE]\n"
@@ -24,7 +23,7 @@ int cmd_switch(int argc, char **argv)
 	if (!run && (count != 1 || strcmp(argv[0], "stop") != 0))
 		return cli_usage("switch: expected run or stop; see `switchfs switch --help`");
 	if (config_load(&config, path, &error) ||
-	    (run ? loader_run(&config, &error) : datapath_stop(&config.sw, &error)))
+	    (run ? loader_run(&config, &error) : loader_stop(&config, &error)))
 		return cli_fail("%s", error.text);
 	return EXIT_DONE;
 }

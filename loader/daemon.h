@@ -5,3 +5,6 @@
 
 /* Starts the switch and serves its control port until SIGTERM or SIGINT. Forwarding outlives it. */
 int loader_run(const struct config *config, struct error *error);
+
+/* Once the loader has ended: ends forwarding, drops the table and restores the interfaces. */
+int loader_stop(const struct config *config, struct error *error);

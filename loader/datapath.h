@@ -13,6 +13,20 @@ struct datapath;
 int datapath_start(struct datapath **datapath, const struct switch_config *config,
 		   struct error *error);
 
+/* Takes in ports that have come, gone, or been set up or down. Returns 1 if there were any. */
+int datapath_follow_links(struct datapath *datapath, struct error *error);
+
+/* Has a leaf send its traffic for other leaves through this spine. */
+int datapath_use_uplink(struct datapath *datapath, unsigned int spine, struct error *error);
+
+struct datapath_links {
+	unsigned int ports_up;
+	unsigned int uplink;
+	bool is_generic;
+};
+
+struct datapath_links datapath_links(const struct datapath *datapath);
+
 /* The switch goes on forwarding. */
 void datapath_close(struct datapath *datapath);
 

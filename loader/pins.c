@@ -4,6 +4,7 @@
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <limits.h>
 #include <linux/magic.h>
 #include <sys/file.h>
@@ -12,7 +13,7 @@
 #include <unistd.h>
 
 /* The identity vouches for the rest, so it is pinned last and dropped first. */
-static const char *const map_names[] = {"identity", "sets", "senders", "counters"};
+static const char *const map_names[] = {"identity", "sets", "insert_locks", "senders", "counters"};
 
 #define MAP_COUNT ARRAY_SIZE(map_names)
 
@@ -22,9 +23,22 @@ static const char *pin_path(char path[PATH_MAX], const char *pin_dir, size_t map
 	return path;
 }
 
+/* Its parent too, which holds a directory for each of several switches, if that is on a bpffs. */
+static bool make_directory(const char *path)
+{
+	char parent[PATH_MAX], grandparent[PATH_MAX];
+	struct statfs info;
+
+	snprintf(parent, sizeof(parent), "%s", path);
+	snprintf(grandparent, sizeof(grandparent), "%s", path);
+	if (!statfs(dirname(dirname(grandparent)), &info) && info.f_type == BPF_FS_MAGIC)
+		mkdir(dirname(parent), 0700);
+	return mkdir(path, 0700) == 0;
+}
+
 int pins_lock(const char *pin_dir, struct error *error)
 {
-	bool made = mkdir(pin_dir, 0700) == 0;
+	bool made = make_directory(pin_dir);
 	int fd = open(pin_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC), err;
 	struct statfs info;
 
@@ -78,7 +92,8 @@ int pins_adopt(const char *pin_dir, struct bpf_object *object, struct table_iden
 	}
 	fits = fits && bpf_map_lookup_elem(fds[0], &zero, &found) == 0 &&
 	       found.layout == wanted->layout && found.sets == wanted->sets &&
-	       found.ways == wanted->ways;
+	       found.ways == wanted->ways && found.first_set == wanted->first_set &&
+	       found.end_set == wanted->end_set;
 	if (fits)
 		wanted->epoch = found.epoch;
 

@@ -24,7 +24,7 @@ struct wait {
 	const struct host *started;
 	struct switchfs *fs;
 	uint64_t began_us;
-	bool switch_runs;
+	bool switch_runs; /* every one */
 	bool servers_run; /* all of them */
 };
 
@@ -35,7 +35,8 @@ int daemon_start(const struct rig *rig, const struct host *host, struct error *e
 	static const char *const commands[] = {[HOST_SWITCH] = "switch",
 					       [HOST_MDS] = "mds",
 					       [HOST_DATA] = "data",
-					       [HOST_TRACKER] = "tracker"};
+					       [HOST_TRACKER] = "tracker",
+					       [HOST_LEAF] = "switch"};
 	const char *role = commands[host->role];
 	const char *const single[] = {self, role, "run", "--config", config.text, NULL};
 	bool is_numbered = host->role == HOST_MDS || host->role == HOST_DATA;
@@ -46,15 +47,14 @@ int daemon_start(const struct rig *rig, const struct host *host, struct error *e
 	return err ? err : process_spawn(rig, host, is_numbered ? server : single, error);
 }
 
-int daemon_stop_switch(const struct rig *rig, struct error *error)
+int daemon_stop_switch(const struct rig *rig, const struct host *host, struct error *error)
 {
 	struct path config = state_path(rig, RIG_CONFIG_FILE, "");
-	struct host host = host_of(HOST_SWITCH, 0);
 	char self[PATH_MAX];
 	const char *const argv[] = {self, "switch", "stop", "--config", config.text, NULL};
 	int err = process_own_path(self, error);
 
-	return err ? err : process_run(rig, &host, argv, "", error);
+	return err ? err : process_run(rig, host, argv, "", error);
 }
 
 static int fail_with_log(const struct rig *rig, const struct host *host, int code, const char *what,
@@ -92,9 +92,8 @@ static int take_roll(struct wait *wait, struct error *error)
 			continue;
 		if (!wait->started || wait->started->ip == host.ip)
 			return fail_with_log(wait->rig, &host, ESRCH, "died", error);
-		if (host.role == HOST_SWITCH || host.role == HOST_MDS)
-			*(host.role == HOST_SWITCH ? &wait->switch_runs : &wait->servers_run) =
-				false;
+		wait->switch_runs &= !host_is_switch(&host);
+		wait->servers_run &= host.role != HOST_MDS;
 	}
 	return 0;
 }
@@ -113,7 +112,7 @@ static int await_node(struct wait *wait, const struct host *host, uint16_t node,
 
 		if (err || !pid_of_daemon(wait->rig, host))
 			return err;
-		/* With the switch down nobody can be asked; we only see that the daemon lives. */
+		/* With a switch down we may get no answer, and only see that the daemon lives. */
 		if (!wait->switch_runs && waited_us > UNREACHABLE_WATCH_US)
 			return 0;
 		if (waited_us > PATIENCE_US)
@@ -140,9 +139,15 @@ static int await_node(struct wait *wait, const struct host *host, uint16_t node,
 
 static int await_all(struct wait *wait, const struct config *config, struct error *error)
 {
-	struct host host = host_of(HOST_SWITCH, 0);
-	int err = await_node(wait, &host, NODE_SWITCH, error);
+	struct host host;
+	int err = 0;
 
+	for (unsigned int i = 0; i < wait->rig->switches + wait->rig->leaves && !err; i++) {
+		host = host_at(wait->rig, i);
+		err = await_node(wait, &host,
+				 (host.role == HOST_LEAF ? NODE_LEAF : NODE_SWITCH) + host.number,
+				 error);
+	}
 	host = host_of(HOST_TRACKER, 0);
 	for (unsigned int i = 0; i < config->tracker.workers && !err; i++)
 		err = await_node(wait, &host, NODE_TRACKER + i, error);

@@ -1,4 +1,4 @@
-/* The daemons of a rig's hosts: the loader on switch0, and a server on each mds. */
+/* The daemons of a rig's hosts: a loader on each switch, and the servers. */
 #pragma once
 
 #include "netns/layout.h"
@@ -6,7 +6,7 @@
 int daemon_start(const struct rig *rig, const struct host *host, struct error *error);
 
 /* Takes the program off the ports and drops the table. The loader must have ended. */
-int daemon_stop_switch(const struct rig *rig, struct error *error);
+int daemon_stop_switch(const struct rig *rig, const struct host *host, struct error *error);
 
 /*
  * Waits until every running daemon serves. Fails if the daemon of `started` dies meanwhile (or any,

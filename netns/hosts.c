@@ -67,8 +67,7 @@ static int lock_daemon(struct rig *rig, const char *name, struct host *host, con
 		return err;
 	if (host->role == HOST_CLIENT)
 		return error_set(error, EINVAL,
-				 "%s has no daemon; switch0, tracker0, the servers and the data "
-				 "nodes have one",
+				 "%s has no daemon; every host but the clients has one",
 				 host->name);
 	return layout_lock(rig, error);
 }
@@ -83,8 +82,8 @@ int rig_kill(const char *name, const char *host_name, struct error *error)
 		return lock_fd;
 
 	err = pid_end_daemon(&rig, &host, SIGKILL, error);
-	if (!err && host.role == HOST_SWITCH)
-		err = daemon_stop_switch(&rig, error);
+	if (!err && host_is_switch(&host))
+		err = daemon_stop_switch(&rig, &host, error);
 	close(lock_fd);
 	return err;
 }

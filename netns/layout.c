@@ -79,6 +79,8 @@ void layout_read(struct rig *rig)
 				sizeof(rig->state_dir) - 1);
 
 	rig->state_dir[size < 0 ? 0 : size] = '\0';
+	rig->switches = count_hosts(rig, HOST_SWITCH, MAX_RANGES);
+	rig->leaves = count_hosts(rig, HOST_LEAF, RIG_LEAVES);
 	rig->servers = count_hosts(rig, HOST_MDS, MAX_HOSTS);
 	rig->data_nodes = count_hosts(rig, HOST_DATA, MAX_HOSTS);
 	rig->clients = count_hosts(rig, HOST_CLIENT, RIG_MAX_CLIENTS);
@@ -127,7 +129,7 @@ int layout_lock(const struct rig *rig, struct error *error)
 
 unsigned int daemon_count(const struct rig *rig)
 {
-	return 2 + rig->servers + rig->data_nodes;
+	return rig->switches + rig->leaves + rig->servers + rig->data_nodes + 1;
 }
 
 unsigned int host_count(const struct rig *rig)
@@ -137,7 +139,8 @@ unsigned int host_count(const struct rig *rig)
 
 struct host host_of(enum host_role role, unsigned int number)
 {
-	static const char *const prefixes[] = {"switch", "mds", "client", "data", "tracker"};
+	static const char *const prefixes[] = {"switch", "mds",	    "client",
+					       "data",	 "tracker", "leaf"};
 	struct host host = {
 		.role = role, .number = number, .ip = NETWORK + (role << 8) + number + 1};
 
@@ -145,35 +148,67 @@ struct host host_of(enum host_role role, unsigned int number)
 	return host;
 }
 
+struct span {
+	enum host_role role;
+	unsigned int count;
+};
+
+#define SPANS 6
+
+static struct span span_at(const struct rig *rig, unsigned int index)
+{
+	const struct span spans[SPANS] = {
+		{HOST_SWITCH, rig->switches}, {HOST_LEAF, rig->leaves}, {HOST_MDS, rig->servers},
+		{HOST_DATA, rig->data_nodes}, {HOST_TRACKER, 1},	{HOST_CLIENT, rig->clients},
+	};
+
+	return spans[index];
+}
+
 struct host host_at(const struct rig *rig, unsigned int index)
 {
-	if (index == 0)
-		return host_of(HOST_SWITCH, 0);
-	if (index <= rig->servers)
-		return host_of(HOST_MDS, index - 1);
-	if (index == daemon_count(rig) - 1)
-		return host_of(HOST_TRACKER, 0);
-	if (index < daemon_count(rig))
-		return host_of(HOST_DATA, index - 1 - rig->servers);
-	return host_of(HOST_CLIENT, index - daemon_count(rig));
+	unsigned int at = 0;
+
+	while (at < SPANS - 1 && index >= span_at(rig, at).count)
+		index -= span_at(rig, at++).count;
+	return host_of(span_at(rig, at).role, index);
 }
 
 int host_find(const struct rig *rig, const char *name, struct host *host, struct error *error)
 {
-	char data_nodes[32] = "";
+	char names[SPANS * 64] = "";
+	size_t used = 0;
 
-	if (rig->data_nodes)
-		snprintf(data_nodes, sizeof(data_nodes), ", data0 to data%u", rig->data_nodes - 1);
 	for (unsigned int i = 0; i < host_count(rig); i++) {
 		*host = host_at(rig, i);
 		if (!strcmp(host->name, name))
 			return 0;
 	}
-	return error_set(error, ENODEV,
-			 "%.200s: no such host; rig %s has switch0, tracker0, mds0 to mds%u%s and "
-			 "client0 to "
-			 "client%u",
-			 name, rig->name, rig->servers - 1, data_nodes, rig->clients - 1);
+	for (unsigned int i = 0; i < SPANS; i++) {
+		struct span span = span_at(rig, i);
+
+		if (span.count)
+			used += snprintf(names + used, sizeof(names) - used, "%s%s",
+					 used ? ", " : "", host_of(span.role, 0).name);
+		if (span.count > 1)
+			used += snprintf(names + used, sizeof(names) - used, " to %s",
+					 host_of(span.role, span.count - 1).name);
+	}
+	return error_set(error, ENODEV, "%.200s: no such host; rig %s has %s", name, rig->name,
+			 names);
+}
+
+bool host_is_switch(const struct host *host)
+{
+	return host->role == HOST_SWITCH || host->role == HOST_LEAF;
+}
+
+struct host switch_of(const struct rig *rig, const struct host *host)
+{
+	if (host_is_switch(host))
+		return *host;
+	return rig->leaves ? host_of(HOST_LEAF, host->number % rig->leaves)
+			   : host_of(HOST_SWITCH, 0);
 }
 
 struct path host_address(const struct host *host)

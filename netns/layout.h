@@ -5,6 +5,7 @@
  *     state                    a link to the state directory
  *     HOST.net, HOST.pid       the host's network namespace, and its daemon
  *     bpf/, bin/switchfs       the switch's pins, and the command for PATH
+ *     portN.borrowed, home.ns  an interface of the caller's, and the namespace that it came from
  *     complete                 `up` has finished
  */
 #pragma once
@@ -15,6 +16,7 @@
 #define RIG_CONFIG_FILE "switchfs.conf"
 #define RIG_NAME_BYTES 64
 #define RIG_PREFIX_BITS 16
+#define RIG_LEAVES 2
 
 enum host_role {
 	HOST_SWITCH,
@@ -22,6 +24,7 @@ enum host_role {
 	HOST_CLIENT,
 	HOST_DATA,
 	HOST_TRACKER,
+	HOST_LEAF,
 };
 
 struct host {
@@ -35,6 +38,8 @@ struct rig {
 	char name[RIG_NAME_BYTES];
 	char run_dir[sizeof(RIG_RUN_ROOT) + RIG_NAME_BYTES];
 	char state_dir[CONFIG_PATH_BYTES - 32]; /* leaves room for the names in it */
+	unsigned int switches;
+	unsigned int leaves; /* none with one switch */
 	unsigned int servers;
 	unsigned int data_nodes;
 	unsigned int clients;
@@ -60,12 +65,18 @@ int layout_open(struct rig *rig, const char *name, struct error *error);
 /* Waits for other commands on this rig. Returns an fd to close, or -ENOENT if it is not up. */
 int layout_lock(const struct rig *rig, struct error *error);
 
-/* The switch has index 0; the servers follow, the data nodes, the tracker, and then the clients. */
+/* The switches come first; then the leaves, servers, data nodes, the tracker, and the clients. */
 unsigned int daemon_count(const struct rig *rig); /* all but the clients */
 unsigned int host_count(const struct rig *rig);
 struct host host_at(const struct rig *rig, unsigned int index);
 struct host host_of(enum host_role role, unsigned int number);
 int host_find(const struct rig *rig, const char *name, struct host *host, struct error *error);
+
+/* Whether it runs the switch program. */
+bool host_is_switch(const struct host *host);
+
+/* The switch that has the host's port. A switch is a host on itself. */
+struct host switch_of(const struct rig *rig, const struct host *host);
 
 /* In dotted form. */
 struct path host_address(const struct host *host);

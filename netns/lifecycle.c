@@ -6,12 +6,13 @@
 
 #include "netns/daemons.h"
 #include "netns/files.h"
+#include "netns/links/borrow.h"
+#include "netns/links/network.h"
 #include "netns/mount.h"
-#include "netns/network.h"
 #include "netns/pid.h"
 #include "netns/process.h"
 #include "netns/rig.h"
-#include "netns/state.h"
+#include "netns/state/state.h"
 
 /* So that Ctrl-C leaves no half of a rig. It takes effect when the mask is restored. */
 static sigset_t hold_signals(void)
@@ -81,12 +82,13 @@ static int link_command(const struct rig *rig, struct error *error)
 	return err;
 }
 
-static int raise_hosts(const struct rig *rig, struct error *error)
+static int raise_hosts(const struct rig *rig, const struct rig_options *options,
+		       struct error *error)
 {
 	int err = link_command(rig, error);
 
 	if (!err)
-		err = network_create(rig, error);
+		err = network_create(rig, error) ?: borrow_all(rig, options, error);
 	for (unsigned int i = 0; i < daemon_count(rig) && !err; i++) {
 		struct host host = host_at(rig, i);
 
@@ -102,7 +104,7 @@ static int lower_hosts(const struct rig *rig, struct error *error)
 	int err;
 
 	unlink(run_path(rig, "complete", "").text);
-	err = mounts_remove(rig, error) ?: pid_end_all(rig, error);
+	err = mounts_remove(rig, error) ?: pid_end_all(rig, error) ?: borrow_return(rig, error);
 	if (!err)
 		network_destroy(rig);
 	return err;
@@ -116,7 +118,7 @@ static int up(struct rig *rig, const struct rig_options *options, struct error *
 	bool undone;
 
 	if (!err)
-		err = raise_hosts(rig, error);
+		err = raise_hosts(rig, options, error);
 	undone = err && lower_hosts(rig, &ignored) == 0;
 
 	state_finish(state, rig, !undone);
@@ -142,6 +144,8 @@ int rig_up(const char *name, const struct rig_options *options, struct error *er
 	int err = layout_init(&rig, name, error), lock_fd;
 	sigset_t mask;
 
+	if (!err)
+		err = borrow_check(options, error);
 	if (err)
 		return err;
 

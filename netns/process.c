@@ -32,6 +32,10 @@ int process_enter(const struct rig *rig, const struct host *host, struct error *
 				 "rig %s has lost the namespace of %s; clear it with `switchfs rig "
 				 "down --keep --name %s` and raise it again",
 				 rig->name, host->name, rig->name);
+
+	/* So that the pins of a dispatcher on the rig's ports go down with the rig. */
+	if (host_is_switch(host) && setenv("LIBXDP_BPFFS", run_path(rig, "bpf", "").text, 1))
+		return error_errno(error, errno, "cannot set the environment");
 	return 0;
 }
 

@@ -9,16 +9,20 @@
 
 #define RIG_MAX_CLIENTS 64
 #define RIG_MAX_SETTINGS 64
+#define RIG_MAX_PORTS 8
 
 /* What is zero or NULL stays as in a kept rig, or gets its default. */
 struct rig_options {
 	const char *state_dir;
 	unsigned int servers;
 	unsigned int clients;
+	unsigned int switches;
 	bool has_data_nodes; /* whether the number is given, which may be 0 */
 	unsigned int data_nodes;
 	const char *settings[RIG_MAX_SETTINGS]; /* "SECTION.KEY=VALUE" */
 	unsigned int setting_count;
+	const char *ports[RIG_MAX_PORTS]; /* the caller's interfaces; a kept rig forgets them */
+	unsigned int port_count;
 };
 
 /* Returns when the cluster serves. On failure nothing of the attempt is left. */

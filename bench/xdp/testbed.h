@@ -12,6 +12,8 @@ enum traffic {
 	TRAFFIC_QUERY,
 	TRAFFIC_INSERT,
 	TRAFFIC_REMOVE,
+	TRAFFIC_STAMPED,   /* a query that passes a leaf on its way from a spine */
+	TRAFFIC_MALFORMED, /* dropped at the first check */
 };
 
 struct burst {
@@ -23,7 +25,7 @@ struct burst {
 
 struct testbed;
 
-/* Moves the calling thread into new namespaces for good. The table starts empty. */
+/* Moves the calling thread into new namespaces for good. Close it even on failure. */
 int testbed_open(struct testbed **opened, struct error *error);
 void testbed_close(struct testbed *testbed);
 

@@ -5,12 +5,13 @@
 
 #include "bench/xdp/testbed.h"
 
-#define QUICK_ROUNDS 5
+#define QUICK_ROUNDS 3
 #define ROUNDS 31
 #define CAPACITY ((uint64_t)TESTBED_SETS * TESTBED_WAYS)
 #define OVERFLOW_SAMPLE 8192 /* inserts; they add under 1% to the fill */
 
-const char *const xdp_row_names[XDP_ROWS] = {"forward", "query_hot", "query", "insert", "remove"};
+const char *const xdp_row_names[XDP_ROWS] = {"forward", "query_hot",  "query", "insert",
+					     "remove",	"second_hop", "driver"};
 const char *const xdp_fill_names[XDP_FILLS] = {"empty", "full"};
 
 /* A full table has the tags 1 to TESTBED_WAYS in every set. */
@@ -50,6 +51,14 @@ static int run_row(struct testbed *testbed, enum xdp_row row, enum xdp_fill fill
 		return run_queries(
 			testbed, (struct burst){TRAFFIC_QUERY, PATTERN_SPREAD, 2 * tag, 4 * count},
 			fill, error);
+	case ROW_SECOND_HOP:
+		return testbed_run(testbed,
+				   (struct burst){TRAFFIC_STAMPED, PATTERN_HOT, tag, count},
+				   &(struct switch_counters){.forwarded = count}, error);
+	case ROW_DRIVER:
+		return testbed_run(testbed,
+				   (struct burst){TRAFFIC_MALFORMED, PATTERN_HOT, tag, count},
+				   &(struct switch_counters){.malformed = count}, error);
 	case ROW_INSERT:
 		return insert_everywhere(testbed, tag, error);
 	default:

@@ -10,6 +10,8 @@ enum xdp_row {
 	ROW_QUERY,
 	ROW_INSERT,
 	ROW_REMOVE,
+	ROW_SECOND_HOP,
+	ROW_DRIVER, /* what the driver and the kernel's test loop add to each of the others */
 	XDP_ROWS,
 };
 
@@ -25,7 +27,7 @@ extern const char *const xdp_row_names[XDP_ROWS];
 extern const char *const xdp_fill_names[XDP_FILLS];
 
 struct xdp_result {
-	double ns_per_packet[XDP_FILLS][XDP_ROWS]; /* the driver's own time included */
+	double ns_per_packet[XDP_FILLS][XDP_ROWS];
 	struct {
 		unsigned int fill_percent;
 		double overflow_percent; /* of inserts of new, random fingerprints */

@@ -17,7 +17,7 @@ static void print_json(const struct xdp_result *result)
 	json_t *rows = json_array(), *overflow = json_array();
 
 	for (enum xdp_fill fill = 0; fill < XDP_FILLS; fill++)
-		for (enum xdp_row row = 0; row < XDP_ROWS; row++)
+		for (enum xdp_row row = 0; row < ROW_DRIVER; row++)
 			json_array_append_new(rows, json_pack("{ss ss sf}", "name",
 							      xdp_row_names[row], "fill",
 							      xdp_fill_names[fill], "ns_per_packet",
@@ -27,17 +27,21 @@ static void print_json(const struct xdp_result *result)
 							  result->overflow[i].fill_percent,
 							  "overflow_percent",
 							  result->overflow[i].overflow_percent));
-	json_print(json_pack("{so so}", "rows", rows, "overflow", overflow));
+	json_print(json_pack("{so so sf}", "rows", rows, "overflow", overflow, "driver_ns",
+			     result->ns_per_packet[FILL_FULL][ROW_DRIVER]));
 }
 
 static void print_text(const struct xdp_result *result)
 {
 	printf("%-12s %10s %10s %20s\n", "packet", "empty, ns", "full, ns", "full, millions/s");
-	for (enum xdp_row row = 0; row < XDP_ROWS; row++)
+	for (enum xdp_row row = 0; row < ROW_DRIVER; row++)
 		printf("%-12s %10.0f %10.0f %20.1f\n", xdp_row_names[row],
 		       result->ns_per_packet[FILL_EMPTY][row],
 		       result->ns_per_packet[FILL_FULL][row],
 		       1000 / result->ns_per_packet[FILL_FULL][row]);
+
+	printf("Each includes %.0f ns for making the packet and calling the program.\n",
+	       result->ns_per_packet[FILL_FULL][ROW_DRIVER]);
 
 	printf("\n%-12s %s\n", "fill, %", "inserts that overflow, %");
 	for (size_t i = 0; i < XDP_FILL_LEVELS; i++)

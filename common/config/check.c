@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/config/setting.h"
+#include "common/config/switches.h"
 #include "common/config/trackers.h"
 
 static bool listens_on(const struct config *config, const struct host_config *host, uint32_t port)
@@ -67,10 +68,9 @@ static int check_data_nodes(const struct config *config, struct error *error)
 static int check_switch(const struct config *config, struct error *error)
 {
 	const struct switch_config *sw = &config->sw;
-
 	unsigned int count = switch_count(config);
 
-	for (unsigned int number = 0; number < MAX_HOSTS; number++) {
+	for (unsigned int number = 0; number < MAX_RANGES; number++) {
 		if (config->spines[number].present &&
 		    (number >= count || !switch_ip(config, number)))
 			return error_set(
@@ -106,6 +106,38 @@ static int check_switch(const struct config *config, struct error *error)
 	return 0;
 }
 
+static int check_leaves(const struct config *config, struct error *error)
+{
+	unsigned int count = leaf_count(config);
+
+	for (unsigned int number = 0; number < MAX_LEAVES; number++) {
+		uint32_t ip = config->leaves[number].ip;
+		bool is_taken = false;
+
+		if (config->leaves[number].present && number >= count)
+			return error_set(
+				error, EINVAL,
+				"[leaf%u]: leaves are numbered from 0 with no gap, and each "
+				"needs an address",
+				number);
+		for (unsigned int other = 0; other < number; other++)
+			is_taken |= config->leaves[other].ip == ip;
+		for (unsigned int spine = 0; spine < switch_count(config); spine++)
+			is_taken |= switch_ip(config, spine) == ip;
+		if (number < count && is_taken)
+			return error_set(error, EINVAL,
+					 "[leaf%u] has the address of another switch", number);
+	}
+	if (count && !switch_count(config))
+		return error_set(error, EINVAL,
+				 "[leaf0] needs a spine: add [switch0] with an address");
+	if (count && (*config->sw.server_ports || *config->sw.client_ports))
+		return error_set(
+			error, EINVAL,
+			"[switch]: with leaves, the ports are named in each [switchN] and [leafN]");
+	return 0;
+}
+
 static int check_tracker(const struct config *config, struct error *error)
 {
 	const struct tracker_config *tracker = &config->tracker;
@@ -124,7 +156,7 @@ static int check_paths(const struct config *config, struct error *error)
 {
 	for (size_t i = 0; i < config_key_count; i++) {
 		const struct config_key *key = &config_keys[i];
-		int copies = section_is_numbered(key->section) ? MAX_HOSTS : 1;
+		int copies = section_copies(key->section);
 
 		if (key->type != VALUE_PATH && key->type != VALUE_LIST)
 			continue;
@@ -151,6 +183,7 @@ int config_check(const struct config *config, struct error *error)
 	if (!hosts)
 		return error_set(error, EINVAL,
 				 "no metadata server: add a section [mds0] with an address");
-	result = check_switch(config, error) ?: check_tracker(config, error) ?: check_data_nodes(config, error);
-	return result ? result : check_paths(config, error);
+	result = check_switch(config, error) ?: check_leaves(config, error);
+	result = result ?: check_tracker(config, error) ?: check_data_nodes(config, error);
+	return result ?: check_paths(config, error);
 }

@@ -6,14 +6,19 @@
 
 #include "common/base/error.h"
 #include "common/base/util.h"
+#include "common/config/switch_role.h"
 
 #define MAX_HOSTS 64	    /* sections [mds0] to [mds63] */
 #define MAX_HOST_WORKERS 16 /* worker i of host h has the number h * MAX_HOST_WORKERS + i */
 #define MAX_WORKERS (MAX_HOSTS * MAX_HOST_WORKERS)
 #define MAX_RANGES 16 /* of the dirty set: switches, or workers of the dedicated tracker */
+#define MAX_LEAVES 16
 #define MAX_WINDOW 1024
 #define CONFIG_PATH_BYTES 512
 #define CONFIG_LIST_BYTES 2048
+#define CONFIG_LEAF_LIST_BYTES 1024
+#define CONFIG_LINK_LIST_BYTES 256 /* of the links between switches */
+#define CONFIG_INTERFACE_BYTES 16
 
 enum tracker_kind {
 	TRACKER_SWITCH,
@@ -33,6 +38,12 @@ enum sync_mode {
 	SYNC_ALWAYS,
 };
 
+enum xdp_mode {
+	XDP_AUTO,
+	XDP_NATIVE,
+	XDP_GENERIC,
+};
+
 /* [cluster] */
 struct cluster_config {
 	uint32_t tracker;   /* enum tracker_kind; "switch" */
@@ -41,6 +52,16 @@ struct cluster_config {
 	uint32_t sync;	    /* enum sync_mode; "periodic" */
 	bool auth;	    /* "on" */
 	char secret_file[CONFIG_PATH_BYTES];
+};
+
+/* Where a switch stands among several. These are no keys: switch_config_of() works them out. */
+struct fabric_place {
+	enum switch_role role;
+	unsigned int number;
+	unsigned int spine_count;
+	uint32_t spine_ips[MAX_RANGES];
+	uint32_t first_set, end_set;		  /* of a spine */
+	char spine_ports[CONFIG_LINK_LIST_BYTES]; /* of a leaf */
 };
 
 /* [switch] */
@@ -55,12 +76,26 @@ struct switch_config {
 	char server_ports[CONFIG_LIST_BYTES]; /* interface names, with spaces between */
 	char client_ports[CONFIG_LIST_BYTES];
 	char pin_dir[CONFIG_PATH_BYTES]; /* a directory on a bpffs */
+	uint32_t xdp_mode;		 /* enum xdp_mode; "auto" */
+	bool dispatcher;		 /* "on" */
+	struct fabric_place place;
 };
 
 /* [switchN]: one of several switches that share the dirty set. */
 struct spine_config {
 	bool present;
 	uint32_t ip; /* "address"; that of switch 0 may be in [switch] instead */
+	char leaf_ports[CONFIG_LINK_LIST_BYTES];
+	char own_port[CONFIG_INTERFACE_BYTES];
+};
+
+/* [leafN]: a switch between the hosts and the [switchN]. */
+struct leaf_config {
+	bool present;
+	uint32_t ip; /* "address" */
+	char server_ports[CONFIG_LEAF_LIST_BYTES];
+	char client_ports[CONFIG_LEAF_LIST_BYTES];
+	char spine_ports[CONFIG_LINK_LIST_BYTES];
 };
 
 /* [tracker]: the dedicated server. Its table has the shape that [switch] gives. */
@@ -117,7 +152,8 @@ struct config {
 	struct tracker_config tracker;
 	struct mds_config mds;
 	struct client_config client;
-	struct spine_config spines[MAX_HOSTS];
+	struct spine_config spines[MAX_RANGES];
+	struct leaf_config leaves[MAX_LEAVES];
 	struct host_config hosts[MAX_HOSTS];
 	struct data_config data_nodes[MAX_HOSTS];
 };

@@ -14,12 +14,14 @@
 #define CHOICE(field, choices) AT(field), VALUE_CHOICE, 0, 0, choices
 #define ADDRESS(field) AT(field), VALUE_ADDRESS, 0, 0, NULL
 #define PATH(field) AT(field), VALUE_PATH, 0, CONFIG_PATH_BYTES, NULL
-#define LIST(field) AT(field), VALUE_LIST, 0, CONFIG_LIST_BYTES, NULL
+#define LIST(field) AT(field), VALUE_LIST, 0, sizeof(((struct config *)NULL)->field), NULL
 
 #define MAX_TABLE (1 << 24)
 
 static const char *const placements[] = {
 	[PLACE_BY_FILE] = "file", [PLACE_BY_PARENT] = "parent", NULL};
+static const char *const xdp_modes[] = {
+	[XDP_AUTO] = "auto", [XDP_NATIVE] = "native", [XDP_GENERIC] = "generic", NULL};
 static const char *const syncs[] = {[SYNC_PERIODIC] = "periodic", [SYNC_ALWAYS] = "always", NULL};
 
 const struct config_key config_keys[] = {
@@ -49,6 +51,10 @@ const struct config_key config_keys[] = {
 	{"switch", "client_ports", LIST(sw.client_ports), NULL, "Interfaces that lead to clients"},
 	{"switch", "pin_dir", PATH(sw.pin_dir), NULL,
 	 "Directory on a bpffs where the switch's state outlives the loader"},
+	{"switch", "xdp_mode", CHOICE(sw.xdp_mode, xdp_modes), "auto",
+	 "How the ports run XDP; auto is native, unless a port's driver lacks that"},
+	{"switch", "dispatcher", ON_OFF(sw.dispatcher), "on",
+	 "Whether a port with no XDP program gets libxdp's dispatcher, so that others can join"},
 
 	{"tracker", "address", ADDRESS(tracker.ip), NULL, "The dedicated tracker's address"},
 	{"tracker", "port", PORT(tracker.port), "7440",
@@ -90,6 +96,18 @@ const struct config_key config_keys[] = {
 
 	{SPINE_SECTION, "address", ADDRESS(spines[0].ip), NULL,
 	 "The address of one of several switches"},
+	{SPINE_SECTION, "leaf_ports", LIST(spines[0].leaf_ports), NULL,
+	 "Its interfaces that lead to leaves"},
+	{SPINE_SECTION, "own_port", LIST(spines[0].own_port), NULL,
+	 "The peer of the veth that has its address"},
+
+	{LEAF_SECTION, "address", ADDRESS(leaves[0].ip), NULL, "The leaf's own address"},
+	{LEAF_SECTION, "server_ports", LIST(leaves[0].server_ports), NULL,
+	 "Its interfaces that lead to servers"},
+	{LEAF_SECTION, "client_ports", LIST(leaves[0].client_ports), NULL,
+	 "Those that lead to clients, and to its own address"},
+	{LEAF_SECTION, "spine_ports", LIST(leaves[0].spine_ports), NULL,
+	 "Those that lead to switch0, switch1 and so on, in that order"},
 
 	{HOST_SECTION, "address", ADDRESS(hosts[0].ip), NULL, "The host's address"},
 	{HOST_SECTION, "port", PORT(hosts[0].port), "7410",

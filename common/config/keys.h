@@ -4,6 +4,7 @@
 #include "common/config/config.h"
 
 #define SPINE_SECTION "switchN"
+#define LEAF_SECTION "leafN"
 #define HOST_SECTION "mdsN"
 #define DATA_SECTION "dataN"
 #define CONFIG_MAX_KEYS 64

@@ -154,7 +154,7 @@ static int resolve_paths(struct config *config, const char *file, struct error *
 
 	for (size_t i = 0; i < config_key_count; i++) {
 		const struct config_key *key = &config_keys[i];
-		int copies = section_is_numbered(key->section) ? MAX_HOSTS : 1;
+		int copies = section_copies(key->section);
 
 		for (int host = 0; key->type == VALUE_PATH && host < copies; host++) {
 			char *path = (char *)config + key_offset(key, host);

@@ -56,6 +56,9 @@ struct address node_address(const struct config *config, uint16_t node)
 
 	if (node >= NODE_SWITCH)
 		return (struct address){switch_ip(config, number), config->sw.control_port};
+	if (node >= NODE_LEAF)
+		return (struct address){number < MAX_LEAVES ? config->leaves[number].ip : 0,
+					config->sw.control_port};
 	if (node >= NODE_TRACKER)
 		return range_address(config, TRACKER_SERVER, number);
 	return worker_address(config, node);
@@ -65,9 +68,10 @@ const char *node_name(char text[NODE_NAME_BYTES], const struct config *config, u
 {
 	struct address address = node_address(config, node);
 	const char *role = node >= NODE_SWITCH	  ? "switch"
+			   : node >= NODE_LEAF	  ? "leaf"
 			   : node >= NODE_TRACKER ? "tracker"
 						  : "mds";
-	int number = node >= NODE_SWITCH    ? node - NODE_SWITCH
+	int number = node >= NODE_LEAF	    ? node % NODES_OF_A_KIND
 		     : node >= NODE_TRACKER ? 0
 					    : node / MAX_HOST_WORKERS;
 

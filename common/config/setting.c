@@ -12,13 +12,16 @@
 static const struct numbered {
 	const char *name, *prefix;
 	size_t presence_offset, stride;
+	int copies;
 } numbered[] = {
 	{SPINE_SECTION, "switch", offsetof(struct config, spines[0].present),
-	 sizeof(struct spine_config)},
-	{HOST_SECTION, "mds", offsetof(struct config, hosts[0].present),
-	 sizeof(struct host_config)},
+	 sizeof(struct spine_config), MAX_RANGES},
+	{LEAF_SECTION, "leaf", offsetof(struct config, leaves[0].present),
+	 sizeof(struct leaf_config), MAX_LEAVES},
+	{HOST_SECTION, "mds", offsetof(struct config, hosts[0].present), sizeof(struct host_config),
+	 MAX_HOSTS},
 	{DATA_SECTION, "data", offsetof(struct config, data_nodes[0].present),
-	 sizeof(struct data_config)},
+	 sizeof(struct data_config), MAX_HOSTS},
 };
 
 static const struct numbered *numbered_of(const char *name)
@@ -32,6 +35,13 @@ static const struct numbered *numbered_of(const char *name)
 bool section_is_numbered(const char *name)
 {
 	return numbered_of(name);
+}
+
+int section_copies(const char *name)
+{
+	const struct numbered *kind = numbered_of(name);
+
+	return kind ? kind->copies : 1;
 }
 
 static size_t host_offset(const char *name, int host)
@@ -70,10 +80,10 @@ int section_find(const char *typed, struct section *section, struct error *error
 
 		unsigned long host = strtoul(digits, &end, 10);
 
-		if (*end || host >= MAX_HOSTS)
+		if (*end || host >= (unsigned long)kind->copies)
 			return error_set(error, EINVAL,
 					 "unknown section [%.80s]; hosts are [%s0] to [%s%d]",
-					 typed, kind->prefix, kind->prefix, MAX_HOSTS - 1);
+					 typed, kind->prefix, kind->prefix, kind->copies - 1);
 		*section = (struct section){kind->name, (int)host};
 		return 0;
 	}
@@ -86,11 +96,21 @@ int section_find(const char *typed, struct section *section, struct error *error
 	}
 	if (text_distance(typed, "data0") < text_distance(typed, nearest))
 		nearest = "data0";
-	if (text_distance(typed, nearest) || !strcmp(nearest, "data0"))
+	if (text_distance(typed, "leaf0") < text_distance(typed, nearest))
+		nearest = "leaf0";
+	if (text_distance(typed, nearest) || strchr(nearest, '0'))
 		return error_set(error, EINVAL, "unknown section [%.80s]; did you mean [%s%.2s]?",
 				 typed, nearest, digits && !strcmp(nearest, "mds") ? digits : "");
 	*section = (struct section){nearest, NO_HOST};
 	return 0;
+}
+
+/* [mds] is nearer to [mdsN] than any other section is. */
+static size_t remoteness(const char *a, const char *b)
+{
+	size_t distance = text_distance(a, b);
+
+	return distance ? 5 + (distance > 1) : 0;
 }
 
 int key_find(struct section section, const char *typed, const struct config_key **key,
@@ -101,8 +121,8 @@ int key_find(struct section section, const char *typed, const struct config_key 
 
 	/* A key of another section must be clearly nearer to be the one that was meant. */
 	for (size_t i = 0; i < config_key_count; i++) {
-		size_t cost = 2 * text_distance(typed, config_keys[i].name) +
-			      (strcmp(config_keys[i].section, section.name) ? 3 : 0);
+		size_t cost = 4 * text_distance(typed, config_keys[i].name) +
+			      remoteness(config_keys[i].section, section.name);
 
 		if (cost < least) {
 			least = cost;

@@ -12,6 +12,8 @@ struct section {
 
 /* Whether it stands for one section for each host, as HOST_SECTION and DATA_SECTION do. */
 bool section_is_numbered(const char *name);
+/* How many a config can have: 1 unless it is numbered. */
+int section_copies(const char *name);
 /* Of a numbered section: where the config says whether it is present. */
 size_t section_presence_offset(struct section section);
 void section_mark_present(struct config *config, struct section section);

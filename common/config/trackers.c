@@ -13,6 +13,8 @@ const char *const mark_names[] = {[MARK_ONCE] = "once", [MARK_ALWAYS] = "always"
 
 uint32_t switch_ip(const struct config *config, unsigned int number)
 {
+	if (number >= MAX_RANGES)
+		return 0;
 	return config->spines[number].ip || number ? config->spines[number].ip : config->sw.ip;
 }
 

@@ -30,7 +30,8 @@ static void write_keys(const struct config *config, struct section section, FILE
 
 static void write_numbered(const struct config *config, const char *name, FILE *file)
 {
-	for (struct section section = {name, 0}; section.host < MAX_HOSTS; section.host++) {
+	for (struct section section = {name, 0}; section.host < section_copies(name);
+	     section.host++) {
 		if (!*(const bool *)((const char *)config + section_presence_offset(section)))
 			continue;
 		fprintf(file, "\n[%.*s%d]\n", (int)strlen(name) - 1, name, section.host);
@@ -49,6 +50,7 @@ void config_write(const struct config *config, FILE *file)
 		write_keys(config, (struct section){name, NO_HOST}, file);
 	}
 	write_numbered(config, SPINE_SECTION, file);
+	write_numbered(config, LEAF_SECTION, file);
 	write_numbered(config, HOST_SECTION, file);
 	write_numbered(config, DATA_SECTION, file);
 }

@@ -10,7 +10,7 @@ switchfs bench xdp --quick --json >"$TMP/result"
 for fill in empty full; do
 	assert_equal "$(jq -r --arg fill "$fill" \
 		'.rows[] | select(.fill == $fill and .ns_per_packet > 0) | .name' "$TMP/result" | xargs)" \
-		"forward query_hot query insert remove"
+		"forward query_hot query insert remove second_hop"
 done
 
 # A set's arrivals are Poisson: 3.3% of the sets are full at a fill of 50%, and 36.4% at 80%.

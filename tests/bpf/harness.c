@@ -52,6 +52,7 @@ static void connect_host(unsigned int host)
 	port_indexes[host] = if_nametoindex(port);
 	address.sll_ifindex = (int)if_nametoindex(end);
 	assert_int_equal(bind(fd, (struct sockaddr *)&address, sizeof(address)), 0);
+	setsockopt(fd, SOL_PACKET, PACKET_AUXDATA, &(int){1}, sizeof(int));
 	setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &buffer_bytes, sizeof(buffer_bytes));
 }
 
@@ -136,12 +137,35 @@ void harness_send(unsigned int host, const struct frame *frame)
 	assert_int_equal(send(host_sockets[host], frame->bytes, frame->size, 0), frame->size);
 }
 
+/* The receiving kernel takes a VLAN tag out of the frame, and reports it apart. */
+static void put_back_tag(struct frame *frame, const struct tpacket_auxdata *about)
+{
+	const uint16_t tag[] = {htons(about->tp_vlan_tpid), htons(about->tp_vlan_tci)};
+	const size_t at = offsetof(struct ethhdr, h_proto);
+
+	assert_true(frame->size + sizeof(tag) <= FRAME_BYTES);
+	memmove(frame->bytes + at + sizeof(tag), frame->bytes + at, frame->size - at);
+	memcpy(frame->bytes + at, tag, sizeof(tag));
+	frame->size += sizeof(tag);
+}
+
 bool harness_receive(unsigned int host, struct frame *frame, int timeout_ms)
 {
+	struct {
+		struct cmsghdr header;
+		struct tpacket_auxdata about;
+	} control = {0};
+	struct msghdr message = {.msg_iov = &(struct iovec){frame->bytes, FRAME_BYTES},
+				 .msg_iovlen = 1,
+				 .msg_control = &control,
+				 .msg_controllen = sizeof(control)};
+
 	if (poll(&(struct pollfd){host_sockets[host], POLLIN, 0}, 1, timeout_ms) <= 0)
 		return false;
-	frame->size = recv(host_sockets[host], frame->bytes, FRAME_BYTES, 0);
+	frame->size = recvmsg(host_sockets[host], &message, 0);
 	assert_in_range(frame->size, ETH_HLEN, FRAME_BYTES);
+	if (control.about.tp_status & TP_STATUS_VLAN_VALID)
+		put_back_tag(frame, &control.about);
 	return true;
 }
 

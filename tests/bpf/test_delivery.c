@@ -98,6 +98,64 @@ static void ordinary_frames_are_flooded_until_learned(void **state)
 	datapath_close(sw);
 }
 
+/* A whole insert follows each of these, where a careless parser would find it. */
+static void tagged_and_foreign_frames_pass_untouched(void **state)
+{
+	static const struct bytes openings[] = {
+		{"\x81\x00\xa0\x07\x08\x00", 6},		  /* VLAN 7, priority 5 */
+		{"\x88\xa8\x00\x09\x81\x00\x00\x07\x08\x00", 10}, /* two tags */
+		{"\x86\xdd", 2},				  /* IPv6 */
+		{"\x88\xb5", 2},				  /* experimental */
+		{"\x00\x44", 2},				  /* an 802.3 length */
+	};
+	const struct frame insert = frame_of(0, header_of(DIRTY_INSERT, 0, 1, 0), 0);
+	const size_t at = offsetof(struct ethhdr, h_proto);
+	struct datapath *sw = harness_start(4, 3);
+
+	(void)state;
+	harness_introduce_hosts(sw);
+	for (size_t i = 0; i < 2 * ARRAY_SIZE(openings); i++) {
+		struct bytes opening = openings[i / 2];
+		struct frame sent = insert, got;
+		bool is_known = i % 2;
+
+		host_mac(sent.ethernet.h_dest, is_known ? CLIENT : HOSTS);
+		memcpy(sent.bytes + at, opening.data, opening.size);
+		memcpy(sent.bytes + at + opening.size, insert.bytes + ETH_HLEN,
+		       insert.size - ETH_HLEN);
+		sent.size = at + opening.size + insert.size - ETH_HLEN;
+
+		got = assert_reaches(0, sent, is_known ? 1U << CLIENT : EVERYONE & ~1U);
+		assert_int_equal(got.size, sent.size);
+		assert_memory_equal(got.bytes, sent.bytes, sent.size);
+	}
+	assert_int_equal(harness_counters(sw).inserts, 0);
+	datapath_close(sw);
+}
+
+/* Several times what the tables hold. */
+static void a_flood_of_addresses_crowds_out_no_server(void **state)
+{
+	struct datapath *sw = harness_start(4, 3);
+	struct frame frame = plain_frame(CLIENT, 0);
+	struct dirty_header query = header_of(DIRTY_QUERY, 0, 1, 0);
+
+	(void)state;
+	harness_introduce_hosts(sw);
+	for (uint32_t i = 1; i < 100000; i++) {
+		memcpy(frame.ethernet.h_source + 1, &i, sizeof(i));
+		frame.ip.saddr = htonl(0x0b000000 + i);
+		assert_int_equal(harness_run(sw, CLIENT, &frame), XDP_REDIRECT);
+	}
+	for (unsigned int server = 0; server < SERVERS; server++) {
+		query.target_ip = htonl(HOST_IP(server));
+		assert_reaches(CLIENT + 1, plain_frame(CLIENT + 1, server), 1U << server);
+		assert_reaches(CLIENT + 1, frame_of(CLIENT + 1, query, 0), 1U << server);
+	}
+	assert_reaches(0, plain_frame(0, CLIENT + 1), 1U << (CLIENT + 1));
+	datapath_close(sw);
+}
+
 static void a_fresh_switch_reaches_hosts_it_has_not_heard(void **state)
 {
 	struct datapath *sw = harness_start(1, 1);
@@ -146,6 +204,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(copies_go_where_the_model_says),
 		cmocka_unit_test(ordinary_frames_are_flooded_until_learned),
+		cmocka_unit_test(tagged_and_foreign_frames_pass_untouched),
+		cmocka_unit_test(a_flood_of_addresses_crowds_out_no_server),
 		cmocka_unit_test(a_fresh_switch_reaches_hosts_it_has_not_heard),
 		cmocka_unit_test(a_client_cannot_pass_for_the_switch_or_a_server),
 	};

@@ -5,6 +5,8 @@
 #   $TMP            a directory that is removed at exit
 #   switchfs and the programs of tests/rig/ on PATH, from $BUILD (or build/)
 #
+# $RIG_ARGS holds options for every rig_up, such as `--switches 2`; a test's own come later and win.
+#
 # Any failing command fails the test. Without root the test is skipped.
 set -Eeuo pipefail
 export LC_ALL=C
@@ -27,6 +29,7 @@ TMP=$(mktemp -d)
 export BUILD TMP PATH="$BUILD:$BUILD/tests:$PATH:/usr/sbin:/sbin" SWITCHFS_RIG=test-$$-$RANDOM
 unset SWITCHFS_CONFIG
 TEST_RIG=$SWITCHFS_RIG
+read -ra RIG_OPTIONS <<<"${RIG_ARGS:-}"
 
 clean_up() {
 	local status=$? path
@@ -50,7 +53,23 @@ trap '((BASH_SUBSHELL)) || echo "${BASH_SOURCE[0]}:$LINENO: failed: $BASH_COMMAN
 
 # rig_up [OPTION]...: with its state in $TMP/state.
 rig_up() {
-	switchfs rig up --state "$TMP/state" "$@"
+	switchfs rig up --state "$TMP/state" "${RIG_OPTIONS[@]}" "$@"
+}
+
+# rig_option NAME DEFAULT: its value in $RIG_ARGS.
+rig_option() {
+	local pattern=".*--$1[= ]([^ ]+)"
+	[[ ${RIG_OPTIONS[*]} =~ $pattern ]] && echo "${BASH_REMATCH[1]}" || echo "$2"
+}
+
+# needs_option NAME DEFAULT WHY: skips the test if $RIG_ARGS gives the option another value.
+needs_option() {
+	[[ $(rig_option "$1" "$2") == "$2" ]] || skip "not with --$1 $(rig_option "$1" "$2"): $3"
+}
+
+# hosts_like PATTERN: the rig's hosts whose names match.
+hosts_like() {
+	switchfs rig list --name "$SWITCHFS_RIG" | awk -v pattern="^($1)[0-9]" '$2 ~ pattern { print $2 }'
 }
 
 # on HOST COMMAND...
@@ -68,9 +87,9 @@ pid_of() {
 	switchfs rig list --name "$SWITCHFS_RIG" | awk -v host="$1" '$2 == host { print $4 }'
 }
 
-# switch_counter NAME
+# switch_counter NAME: its sum over the switches and the leaves.
 switch_counter() {
-	on client0 switchfs status --json | jq -e --arg name "$1" '.switches[0][$name]'
+	on client0 switchfs status --json | jq -e --arg name "$1" '[.switches[], .leaves[] | .[$name]] | add'
 }
 
 # assert_equal ACTUAL EXPECTED [WHAT]

@@ -18,7 +18,7 @@ rig_up --servers 1
 switchfs rig --name "$other" up --servers 2 --clients 1
 switchfs rig fault --name "$other" --loss 1
 assert_equal "$(own_network)" "$before" "while up"
-assert_equal "$(switchfs rig list | grep -c "^$SWITCHFS_RIG")" 14 hosts
+assert_equal "$(switchfs rig list | grep "^$SWITCHFS_RIG" | grep -cvE ' (switch|leaf)[0-9]')" 14 hosts
 
 on client0 switchfs fs mkdir /only-here
 assert_equal "$(SWITCHFS_RIG=$other on client0 switchfs fs ls /)" ""

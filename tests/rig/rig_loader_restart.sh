@@ -7,7 +7,7 @@ rig_up --servers 2
 epoch=$(switch_counter epoch)
 
 program_id() {
-	on switch0 ip --json link show mds0 | jq -e '.[0].xdp.prog.id'
+	on switch0 ip --json link show switch0 | jq -e '.[0].xdp.prog.id'
 }
 
 restart_both_ways() {

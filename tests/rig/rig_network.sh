@@ -5,8 +5,11 @@ source "$(dirname "$0")/lib.sh"
 
 rig_up --servers 2
 
-for port in switch0 mds0 mds1 client0 client1; do
-	assert_equal "$(on switch0 ip --json link show "$port" | jq '.[0].xdp.mode')" 1 "native XDP"
+mapfile -t switches < <(hosts_like 'switch|leaf')
+for host in "${switches[@]}"; do
+	assert_equal "$(on "$host" ip --json link |
+		jq -c '[.[] | select(.ifname | test("^(lo|eth0)$") | not) | .xdp.mode] | unique')" \
+		"[1]" "native XDP"
 done
 
 on client1 ip neighbour flush all
@@ -24,7 +27,7 @@ cmp "$TMP/sent" "$TMP/received"
 # No more than a veth's ring holds, so it must arrive whoever is scheduled when.
 assert_equal "$(count_datagrams client1 mds1 250 250)" "250 250" "a burst"
 
-switchfs rig kill switch0
+for host in "${switches[@]}"; do switchfs rig kill "$host"; done
 assert_fails 1 "" on client1 ping -c 1 -W 0.2 "$(address_of mds0)"
-switchfs rig start switch0
+for host in "${switches[@]}"; do switchfs rig start "$host"; done
 on client1 ping -q -c 1 -W 5 "$(address_of mds0)"

@@ -7,7 +7,7 @@ state="$TMP/a user's \"dir\" #1"
 mkdir "$state"
 echo mine | tee "$state"/{notes,secret,mds7.log} >/dev/null
 up() {
-	switchfs rig up --state "$state" "$@"
+	switchfs rig up --state "$state" "${RIG_OPTIONS[@]}" "$@"
 }
 
 assert_fails 1 "secret: exists, and no rig made it" up
@@ -30,7 +30,7 @@ assert_equal "$(cat "$state"/{secret,client.key} | sha256sum)" "$keys"
 assert_equal "$(on client2 switchfs fs ls /)" kept
 
 # The crash. One pid then belongs to a bystander.
-for host in switch0 mds0 mds1 data0 data1 data2; do
+for host in $(hosts_like 'switch|leaf|mds|data|tracker'); do
 	pid=$(pid_of "$host")
 	kill -KILL "$pid"
 	eventually has_ended "$pid"

@@ -12,7 +12,10 @@ assert_fails 2 "unknown verb" switchfs rig sideways
 assert_fails 2 "needs a host" switchfs rig kill
 assert_fails 2 "--servers 0" rig_up --servers 0
 assert_fails 2 "--data-nodes" rig_up --data-nodes 65
-assert_fails 2 "--switches" rig_up --switches 2
+assert_fails 2 "--switches" rig_up --switches 17
+assert_fails 2 "--switches" rig_up --switches 0
+assert_fails 1 "cannot give each switch" rig_up --switches 4 --set switch.sets=2
+assert_fails 1 "the rig chooses" rig_up --set leaf0.address=10.77.5.9
 assert_fails 2 "tracker" rig_up --tracker nobody
 assert_fails 2 "colour" rig_up --set switch.colour=red
 assert_fails 1 "power of two" rig_up --set switch.sets=3

@@ -11,11 +11,12 @@ check() {
 	switchfs fsck
 }
 
-check
+check --tracker switch
 assert_equal "$(switch_counter overflows)" 0 overflows
 (($(server_counter aggregations) > 1000)) || fail "the updates were not deferred"
 
-check --set switch.sets=1 --set switch.ways=2
+switches=$(rig_option switches 1)
+check --tracker switch --set switch.sets="$switches" --set switch.ways=$((switches > 1 ? 0 : 2))
 (($(switch_counter overflows) > 1000)) || fail "the table did not overflow"
 
 check --set mds.workers=2

@@ -65,7 +65,7 @@ static void choose_cluster(struct world *world)
 
 	config_defaults(config);
 	for (uint64_t i = PICK(world, 1, 1, 1, 2, 3); i-- > 0;)
-		config->spines[i] = (struct spine_config){true, 0x0a0000f0 + i};
+		config->spines[i] = (struct spine_config){.present = true, .ip = 0x0a0000f0 + i};
 	config->tracker.ip = 0x0a0000e0;
 	config->tracker.workers = PICK(world, 1, 2);
 	config->cluster.placement = random_chance(world, 150) ? PLACE_BY_PARENT : PLACE_BY_FILE;

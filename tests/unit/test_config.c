@@ -72,6 +72,15 @@ static void errors_name_line_and_cause(void **state)
 		{BASE "[mds1]", "f: [mds1] needs an address"},
 		{BASE "[mds1]\naddress = 10.0.0.2", "same address and port"},
 		{BASE "[switch]\nsets = 3", "not a power of two"},
+		{BASE "[switch2]\naddress = 10.0.0.7", "with no gap"},
+		{BASE "[switch16]", "[switch0] to [switch15]"},
+		{BASE "[leaf16]", "[leaf0] to [leaf15]"},
+		{BASE "[laef0]", "did you mean [leaf0]"},
+		{BASE "[leaf1]\naddress = 10.0.0.7", "[leaf1]: leaves are numbered from 0"},
+		{BASE "[leaf0]\naddress = 10.0.0.1", "the address of another switch"},
+		{BASE "[leaf0]\naddress = 10.0.0.7\n[switch]\nserver_ports = a",
+		 "in each [switchN]"},
+		{BASE "[switch0]\naddress = 10.0.0.1\nown_port = sixteen-letters-", "own_port"},
 		{"", "no metadata server"},
 	};
 

@@ -1,5 +1,5 @@
 /* Builds a rig's network without touching the caller's: every link is born inside the rig. */
-#include "netns/network.h"
+#include "netns/links/network.h"
 
 #include <errno.h>
 #include <sched.h>
@@ -72,13 +72,23 @@ static int create_namespaces(const struct rig *rig, struct error *error)
 	return err;
 }
 
+static const char *const ip[] = {"ip", "-batch", "-", NULL};
+
+/* Without `arp off`, a port with no program would answer for the switch's address. */
+static int raise_port(const struct rig *rig, const struct host *owner, const char *name,
+		      struct error *error)
+{
+	const char *const argv[] = {"ip", "link", "set", "dev", name, "arp", "off", "up", NULL};
+
+	return process_run(rig, owner, argv, "", error);
+}
+
 static int connect_host(const struct rig *rig, const struct host *host, struct error *error)
 {
-	static const char *const ip[] = {"ip", "-batch", "-", NULL};
 	/* A veth takes redirected frames only with GRO, and XDP forwards no partial checksums. */
 	static const char *const ethtool[] = {"ethtool", "--features", HOST_INTERFACE, "gro",
 					      "on",	 "tx",	       "off",	       NULL};
-	struct host switch_host = host_of(HOST_SWITCH, 0);
+	struct host switch_host = switch_of(rig, host);
 	char commands[COMMANDS_BYTES];
 	int err;
 
@@ -97,13 +107,25 @@ static int connect_host(const struct rig *rig, const struct host *host, struct e
 		 get_nprocs_conf(), host->name, run_path(rig, switch_host.name, ".net").text,
 		 host_address(host).text, RIG_PREFIX_BITS);
 	err = process_run(rig, host, ip, commands, error);
-	if (err)
-		return err;
-
-	/* Without `arp off`, a port with no program would answer for the switch's address. */
-	snprintf(commands, sizeof(commands), "link set dev %s arp off up\n", host->name);
-	err = process_run(rig, &switch_host, ip, commands, error);
+	if (!err)
+		err = raise_port(rig, &switch_host, host->name, error);
 	return err ? err : process_run(rig, host, ethtool, "", error);
+}
+
+/* Each end is named after the switch that it leads to. */
+static int connect_switches(const struct rig *rig, struct host leaf, struct host spine,
+			    struct error *error)
+{
+	char commands[COMMANDS_BYTES];
+	int err;
+
+	snprintf(commands, sizeof(commands),
+		 "link add name %s numrxqueues %d arp off up type veth peer name %s numrxqueues %d "
+		 "netns %s\n",
+		 spine.name, get_nprocs_conf(), leaf.name, get_nprocs_conf(),
+		 run_path(rig, spine.name, ".net").text);
+	err = process_run(rig, &leaf, ip, commands, error);
+	return err ? err : raise_port(rig, &spine, leaf.name, error);
 }
 
 int network_create(const struct rig *rig, struct error *error)
@@ -116,6 +138,9 @@ int network_create(const struct rig *rig, struct error *error)
 
 		err = connect_host(rig, &host, error);
 	}
+	for (unsigned int i = 0; i < rig->leaves * rig->switches && !err; i++)
+		err = connect_switches(rig, host_of(HOST_LEAF, i % rig->leaves),
+				       host_of(HOST_SWITCH, i / rig->leaves), error);
 	if (!err && (mkdir(pins.text, 0700) || mount("bpf", pins.text, "bpf", 0, "mode=0700")))
 		err = explain(errno, "mount a BPF file system", error);
 	return err;

@@ -1,4 +1,4 @@
-/* A rig's namespaces and cables. Each host has one interface, whose peer is a port of switch0. */
+/* A rig's namespaces and cables. Each host has one interface, whose peer is a port of a switch. */
 #pragma once
 
 #include "netns/layout.h"

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <unistd.h>
 
-#include "netns/network.h"
+#include "netns/links/network.h"
 #include "netns/process.h"
 #include "netns/rig.h"
 

@@ -1,5 +1,5 @@
 /* Fills and empties a state directory. A marker file says that a rig owns its names there. */
-#include "netns/state.h"
+#include "netns/state/state.h"
 
 #include <errno.h>
 #include <sodium.h>
@@ -10,7 +10,7 @@
 
 #include "common/auth/key_file.h"
 #include "netns/files.h"
-#include "netns/settings.h"
+#include "netns/state/settings.h"
 
 #define DEFAULT_ROOT "/var/lib/switchfs/rigs"
 #define MARKER_FILE ".switchfs-rig"
@@ -21,6 +21,7 @@ struct marker {
 	bool present;
 	bool made_dir;
 	unsigned int servers, data_nodes;
+	unsigned int switches; /* the most that it has had */
 	char rig_name[RIG_NAME_BYTES];
 };
 
@@ -46,16 +47,18 @@ static struct marker marker_read(const struct rig *rig)
 	marker.made_dir = strtoul(rest, &rest, 10);
 	rest += strspn(rest, " ");
 	snprintf(marker.rig_name, sizeof(marker.rig_name), "%.*s", (int)strcspn(rest, "\n"), rest);
-	marker.data_nodes = min_u64(strtoul(rest + strcspn(rest, "\n"), NULL, 10), MAX_HOSTS);
+	marker.data_nodes = min_u64(strtoul(rest + strcspn(rest, "\n"), &rest, 10), MAX_HOSTS);
+	marker.switches = max_u64(1, min_u64(strtoul(rest, NULL, 10), MAX_RANGES));
 	return marker;
 }
 
-static int marker_write(const struct rig *rig, bool made_dir, struct error *error)
+static int marker_write(const struct rig *rig, bool made_dir, unsigned int switches,
+			struct error *error)
 {
 	char text[128];
 
-	snprintf(text, sizeof(text), "%u %d %s\n%u\n", rig->servers, made_dir, rig->name,
-		 rig->data_nodes);
+	snprintf(text, sizeof(text), "%u %d %s\n%u %u\n", rig->servers, made_dir, rig->name,
+		 rig->data_nodes, switches);
 	return write_text(state_path(rig, MARKER_FILE, "").text, text, error);
 }
 
@@ -80,7 +83,7 @@ static int visit_names(const struct rig *rig, unsigned int servers, unsigned int
 		       int (*visit)(const char *path, struct error *error), struct error *error)
 {
 	static const char *const names[] = {RIG_CONFIG_FILE, CONFIG_DRAFT_FILE, RIG_SECRET_FILE,
-					    RIG_KEY_FILE, "switch0.log"};
+					    RIG_KEY_FILE,    "switch0.log",	"tracker0.log"};
 	int err = 0;
 
 	for (unsigned int i = 0; i < servers + data_nodes && !err; i++) {
@@ -93,6 +96,20 @@ static int visit_names(const struct rig *rig, unsigned int servers, unsigned int
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(names) && !err; i++)
 		err = visit(state_path(rig, names[i], "").text, error);
+	return err;
+}
+
+/* The logs that a rig with `to` switches has, and one with `from` has not. */
+static int visit_switch_logs(const struct rig *rig, unsigned int from, unsigned int to,
+			     int (*visit)(const char *path, struct error *error),
+			     struct error *error)
+{
+	int err = 0;
+
+	for (unsigned int i = from; i < to && !err; i++)
+		err = visit(state_path(rig, host_of(HOST_SWITCH, i).name, ".log").text, error);
+	for (unsigned int i = 0; from == 1 && to > 1 && i < RIG_LEAVES && !err; i++)
+		err = visit(state_path(rig, host_of(HOST_LEAF, i).name, ".log").text, error);
 	return err;
 }
 
@@ -221,6 +238,9 @@ int state_prepare(struct state **prepared, struct rig *rig, const struct rig_opt
 	for (unsigned int i = state->found.data_nodes;
 	     state->found.present && i < rig->data_nodes && !err; i++)
 		err = refuse_foreign(state_path(rig, host_of(HOST_DATA, i).name, "").text, error);
+	if (!err)
+		err = visit_switch_logs(rig, max_u64(1, state->found.switches), rig->switches,
+					refuse_foreign, error);
 	if (err)
 		return err;
 
@@ -228,7 +248,8 @@ int state_prepare(struct state **prepared, struct rig *rig, const struct rig_opt
 	if (symlink(rig->state_dir, run_path(rig, "state", "").text))
 		return error_errno(error, errno, "%s", rig->run_dir);
 
-	err = marker_write(rig, state->made_dir || state->found.made_dir, error);
+	err = marker_write(rig, state->made_dir || state->found.made_dir,
+			   max_u64(state->found.switches, rig->switches), error);
 	if (!err)
 		err = write_config(rig, &state->config, error);
 	return err ? err : make_keys(rig, error);
@@ -256,6 +277,8 @@ int state_remove(const struct rig *rig, struct error *error)
 		return err;
 
 	err = visit_names(rig, marker.servers, marker.data_nodes, remove_tree, error);
+	if (!err)
+		err = visit_switch_logs(rig, 1, marker.switches, remove_tree, error);
 	if (!err)
 		err = remove_tree(state_path(rig, MARKER_FILE, "").text, error);
 	if (!err && marker.made_dir)

@@ -1,8 +1,11 @@
 /* Chooses a rig's config. */
-#include "netns/settings.h"
+#include "netns/state/settings.h"
 
 #include <errno.h>
 #include <string.h>
+
+#include "common/config/trackers.h"
+#include "netns/links/borrow.h"
 
 #define DEFAULT_SERVERS 4
 #define DEFAULT_DATA_NODES 3
@@ -27,30 +30,71 @@ static unsigned int count_data_nodes(const struct config *config)
 	return count;
 }
 
-static unsigned int count_clients(const struct config *config)
+static unsigned int clients_in(const char *list)
 {
 	unsigned int count = 0;
 
-	for (const char *at = config->sw.client_ports; (at = strstr(at, "client")); at++)
+	for (; (list = strstr(list, "client")); list++)
 		count++;
+	return count;
+}
+
+static unsigned int count_clients(const struct config *config)
+{
+	unsigned int count = clients_in(config->sw.client_ports);
+
+	for (unsigned int i = 0; i < MAX_LEAVES; i++)
+		count += clients_in(config->leaves[i].client_ports);
 	return max_u64(1, min_u64(count, RIG_MAX_CLIENTS));
 }
 
-static void append_port(char list[CONFIG_LIST_BYTES], const char *name)
+static void append(char *list, size_t size, const char *name)
 {
 	size_t used = strlen(list);
 
-	snprintf(list + used, CONFIG_LIST_BYTES - used, "%s%s", used ? " " : "", name);
+	snprintf(list + used, size - used, "%s%s", used ? " " : "", name);
+}
+
+#define APPEND(list, name) append(list, sizeof(list), name)
+
+static void add_port(struct config *config, const struct rig *rig, struct host owner,
+		     const char *name, bool is_server)
+{
+	struct leaf_config *leaf = &config->leaves[owner.number];
+
+	if (!rig->leaves)
+		append(is_server ? config->sw.server_ports : config->sw.client_ports,
+		       CONFIG_LIST_BYTES, name);
+	else if (owner.role == HOST_LEAF)
+		append(is_server ? leaf->server_ports : leaf->client_ports, CONFIG_LEAF_LIST_BYTES,
+		       name);
+	else
+		APPEND(config->spines[owner.number].own_port, name);
+}
+
+static void add_spine(struct config *config, const struct rig *rig, const struct host *host)
+{
+	struct spine_config *spine = &config->spines[host->number];
+
+	spine->present = true;
+	spine->ip = host->ip;
+	for (unsigned int i = 0; i < rig->leaves; i++) {
+		APPEND(spine->leaf_ports, host_of(HOST_LEAF, i).name);
+		APPEND(config->leaves[i].spine_ports, host->name);
+	}
 }
 
 /* The keys that describe the rig's network. */
-static void set_topology(struct config *config, const struct rig *rig)
+static void set_topology(struct config *config, const struct rig *rig, unsigned int borrowed)
 {
 	struct switch_config *sw = &config->sw;
 
 	memset(sw->server_ports, 0, sizeof(sw->server_ports));
 	memset(sw->client_ports, 0, sizeof(sw->client_ports));
+	memset(config->spines, 0, sizeof(config->spines));
+	memset(config->leaves, 0, sizeof(config->leaves));
 	snprintf(sw->pin_dir, sizeof(sw->pin_dir), "%s", run_path(rig, "bpf", "").text);
+	sw->ip = host_of(HOST_SWITCH, 0).ip;
 	for (unsigned int i = 0; i < MAX_HOSTS; i++) {
 		config->hosts[i].present = i < rig->servers;
 		config->data_nodes[i].present = i < rig->data_nodes;
@@ -59,9 +103,13 @@ static void set_topology(struct config *config, const struct rig *rig)
 	for (unsigned int i = 0; i < host_count(rig); i++) {
 		struct host host = host_at(rig, i);
 
-		append_port(host.role == HOST_MDS ? sw->server_ports : sw->client_ports, host.name);
-		if (host.role == HOST_SWITCH)
-			sw->ip = host.ip;
+		add_port(config, rig, switch_of(rig, &host), host.name, host.role == HOST_MDS);
+		if (host.role == HOST_SWITCH && rig->leaves)
+			add_spine(config, rig, &host);
+		if (host.role == HOST_LEAF) {
+			config->leaves[host.number].present = true;
+			config->leaves[host.number].ip = host.ip;
+		}
 		if (host.role == HOST_TRACKER)
 			config->tracker.ip = host.ip;
 		if (host.role == HOST_MDS)
@@ -72,6 +120,28 @@ static void set_topology(struct config *config, const struct rig *rig)
 			snprintf(config->data_nodes[host.number].store, CONFIG_PATH_BYTES, "%s",
 				 host.name);
 	}
+	for (unsigned int i = 0; i < borrowed; i++)
+		add_port(config, rig, borrower(rig), borrowed_name(i).text, false);
+}
+
+static bool same_switches(const struct config *a, const struct config *b)
+{
+	for (const struct spine_config *x = a->spines, *y = b->spines; x < a->spines + MAX_RANGES;
+	     x++, y++)
+		if (x->present != y->present || x->ip != y->ip ||
+		    strcmp(x->leaf_ports, y->leaf_ports) != 0 ||
+		    strcmp(x->own_port, y->own_port) != 0)
+			return false;
+	for (const struct leaf_config *x = a->leaves, *y = b->leaves; x < a->leaves + MAX_LEAVES;
+	     x++, y++)
+		if (x->present != y->present || x->ip != y->ip ||
+		    strcmp(x->server_ports, y->server_ports) != 0 ||
+		    strcmp(x->client_ports, y->client_ports) != 0 ||
+		    strcmp(x->spine_ports, y->spine_ports) != 0)
+			return false;
+	return a->sw.ip == b->sw.ip && !strcmp(a->sw.pin_dir, b->sw.pin_dir) &&
+	       !strcmp(a->sw.server_ports, b->sw.server_ports) &&
+	       !strcmp(a->sw.client_ports, b->sw.client_ports);
 }
 
 static bool same_topology(const struct config *a, const struct config *b)
@@ -82,10 +152,7 @@ static bool same_topology(const struct config *a, const struct config *b)
 		    a->data_nodes[i].present != b->data_nodes[i].present ||
 		    a->data_nodes[i].ip != b->data_nodes[i].ip)
 			return false;
-	return a->sw.ip == b->sw.ip && a->tracker.ip == b->tracker.ip &&
-	       !strcmp(a->sw.pin_dir, b->sw.pin_dir) &&
-	       !strcmp(a->sw.server_ports, b->sw.server_ports) &&
-	       !strcmp(a->sw.client_ports, b->sw.client_ports);
+	return a->tracker.ip == b->tracker.ip && same_switches(a, b);
 }
 
 static void set_defaults(struct config *config, const struct rig *rig)
@@ -93,6 +160,7 @@ static void set_defaults(struct config *config, const struct rig *rig)
 	config_defaults(config);
 	snprintf(config->cluster.secret_file, CONFIG_PATH_BYTES, RIG_SECRET_FILE);
 	snprintf(config->client.key_file, CONFIG_PATH_BYTES, RIG_KEY_FILE);
+	config->sw.dispatcher = false; /* nothing shares the rig's ports, and it slows each start */
 	config->hosts[0].echo_port = ECHO_PORT;
 	for (unsigned int i = 0; i < rig->servers; i++)
 		snprintf(config->hosts[i].store, CONFIG_PATH_BYTES, "%s",
@@ -109,11 +177,11 @@ static int apply(struct config *config, const struct rig_options *options, struc
 		if (err)
 			return err;
 		if (!same_topology(config, &before))
-			return error_set(
-				error, EINVAL,
-				"%.200s: the rig chooses its hosts, addresses, interfaces "
-				"and pin_dir itself; see --servers, --data-nodes and --clients",
-				options->settings[i]);
+			return error_set(error, EINVAL,
+					 "%.200s: the rig chooses its hosts, addresses, interfaces "
+					 "and pin_dir itself; see --servers, --data-nodes, "
+					 "--clients, --switches and --port",
+					 options->settings[i]);
 	}
 	return config_check(config, error);
 }
@@ -137,12 +205,14 @@ int settings_choose(struct config *config, struct rig *rig, const struct config 
 		rig->servers = options->servers;
 	if (options->clients)
 		rig->clients = options->clients;
+	rig->switches = options->switches ?: max_u64(1, kept ? switch_count(kept) : 1);
+	rig->leaves = rig->switches > 1 ? RIG_LEAVES : 0;
 
 	if (kept)
 		*config = *kept;
 	else
 		set_defaults(config, rig);
-	set_topology(config, rig);
+	set_topology(config, rig, options->port_count);
 
 	err = apply(config, options, error);
 	if (!err && kept &&
