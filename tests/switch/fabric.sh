@@ -97,6 +97,7 @@ config_with short spine_ports switch0
 switchfs rig kill leaf0
 assert_fails 1 "leaf0.spine_ports: names 1 interfaces" \
 	on leaf0 switchfs switch run --config "$TMP/state/short.conf"
+rm "$TMP/state/short.conf"
 switchfs rig start leaf0
 
 # The number of switches is kept, and can change.

@@ -23,9 +23,9 @@ plug() {
 	local queues=(numrxqueues 4 numtxqueues 4)
 	"${@:2}" ip link add "$1" up "${queues[@]}" type veth \
 		peer name cable "${queues[@]}" netns "$TMP/remote"
-	remote ethtool --features cable gro on tx off >/dev/null
 	remote ip address add 10.77.200.1/16 dev cable
 	remote ip link set cable up
+	remote ethtool --features cable gro on tx off >/dev/null # a veth heeds it only when up
 }
 
 # settings_of NAME [PREFIX]...: what a switch might change.
