@@ -81,6 +81,7 @@ static __always_inline __u16 ip_checksum(const struct iphdr *ip)
 	return ~(sum + (sum >> 16));
 }
 
+/* It compares sizes, as Linux 6.1 will not add a byte-swapped number to a pointer. */
 static __always_inline bool datagram_is_whole(const struct dirty_datagram *datagram,
 					      const void *end)
 {
@@ -88,7 +89,7 @@ static __always_inline bool datagram_is_whole(const struct dirty_datagram *datag
 
 	return size >= sizeof(*datagram) &&
 	       size <= sizeof(struct iphdr) + sizeof(struct udphdr) + DATAGRAM_MAX_BYTES &&
-	       (const char *)datagram + size <= (const char *)end &&
+	       size <= (const char *)end - (const char *)datagram &&
 	       bpf_ntohs(datagram->udp.len) == size - sizeof(struct iphdr) &&
 	       ip_checksum(&datagram->ip) == 0;
 }

@@ -9,7 +9,10 @@ static const char help[] =
 	"\n"
 	"  run    Put the switch on its ports and serve its control port. A pinned table is taken\n"
 	"         over without dropping traffic. The switch goes on when the loader ends.\n"
-	"  stop   Once the loader has ended: take the switch off its ports, and drop its table.\n";
+	"  stop   Once the loader has ended: take the switch off its ports, restore their\n"
+	"         settings, and drop its table.\n"
+	"\n"
+	"Among several switches, this machine is the [switchN] or [leafN] whose address it has.\n";
 
 int cmd_switch(int argc, char **argv)
 {
