@@ -23,6 +23,7 @@
 
 /* So that a flood on the control port starves neither the sweep nor a signal. */
 #define DATAGRAMS_PER_TURN 64
+#define NOTICES_PER_TURN 4096
 
 struct loader {
 	const struct config *config;
@@ -120,19 +121,25 @@ static void choose_uplink(struct loader *loader)
 		log_warning("%s", error.text);
 }
 
+static void discard_notices(struct loader *loader)
+{
+	for (int i = 0; i < NOTICES_PER_TURN; i++)
+		if (recv(loader->links_fd, NULL, 0, 0) < 0 && errno != ENOBUFS)
+			break;
+}
+
 /* The notices only wake us. Looking at the ports afresh also covers any that were lost. */
 static void follow_links(struct loader *loader)
 {
 	struct error error;
 	int changed;
 
-	for (int i = 0; i < DATAGRAMS_PER_TURN; i++)
-		if (recv(loader->links_fd, NULL, 0, 0) < 0)
-			break;
-
+	discard_notices(loader);
 	changed = datapath_follow_links(loader->datapath, &error);
-	if (changed < 0)
+	if (changed < 0) {
+		discard_notices(loader); /* those of our own attempt would set off the next */
 		log_warning("cannot follow the links: %s", error.text);
+	}
 	if (changed > 0)
 		log_info("the links have changed; %u ports are up",
 			 datapath_links(loader->datapath).ports_up);

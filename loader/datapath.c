@@ -166,21 +166,40 @@ static int start(struct datapath *datapath, const struct switch_config *config, 
 }
 
 /* A new program, as at a restart, so that what was learned on a lost port is forgotten too. */
-int datapath_follow_links(struct datapath *datapath, struct error *error)
+static int change_ports(struct datapath *datapath, const struct ports *ports, struct error *error)
 {
 	struct datapath next = *datapath;
-	int err = ports_find(&next.ports, &next.config, false, error);
+	int err;
 
-	if (err || (!datapath->is_unsettled && ports_equal(&next.ports, &datapath->ports) &&
-		    groups_are_whole(datapath->program, &datapath->ports)))
-		return err;
-
+	next.ports = *ports;
 	err = install(&next, error);
 	switch_bpf__destroy(err ? next.program : datapath->program);
 	if (!err)
 		*datapath = next;
 	datapath->is_unsettled = err;
-	return err ?: 1;
+	return err;
+}
+
+int datapath_follow_links(struct datapath *datapath, struct error *error)
+{
+	struct ports found, tried = {0};
+	struct error ignored; /* the first says more */
+	int err = ports_find(&found, &datapath->config, false, error);
+
+	if (err || (!datapath->is_unsettled && ports_equal(&found, &datapath->ports) &&
+		    groups_are_whole(datapath->program, &datapath->ports)))
+		return err;
+
+	err = change_ports(datapath, &found, error);
+	if (!err)
+		return 1;
+
+	/* A newcomer that will not take the program must not leave the others half changed. */
+	for (unsigned int i = 0; i < found.count; i++)
+		if (port_with_index(&datapath->ports, found.list[i].ifindex))
+			tried.list[tried.count++] = found.list[i];
+	change_ports(datapath, &tried, &ignored);
+	return err;
 }
 
 int datapath_use_uplink(struct datapath *datapath, unsigned int spine, struct error *error)

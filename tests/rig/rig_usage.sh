@@ -18,7 +18,7 @@ assert_fails 1 "cannot give each switch" rig_up --switches 4 --set switch.sets=2
 assert_fails 1 "the rig chooses" rig_up --set leaf0.address=10.77.5.9
 assert_fails 2 "tracker" rig_up --tracker nobody
 assert_fails 2 "colour" rig_up --set switch.colour=red
-assert_fails 1 "power of two" rig_up --set switch.sets=3
+assert_fails 1 "power of two" rig_up --set switch.sets=24
 assert_fails 1 "the rig chooses" rig_up --set mds0.address=10.77.1.9
 assert_fails 1 "cannot name a rig" rig_up --name ../up
 assert_fails 1 "is not up" on client0 true

@@ -102,12 +102,12 @@ switchfs rig start leaf0
 
 # The number of switches is kept, and can change.
 sed -i 's/^timeout = .*/timeout = 1min/' "$TMP/state/switchfs.conf"
-before=$(switchfs fsck)
+verdict=$(switchfs fsck)
 switchfs rig down --keep
 switchfs rig up --state "$TMP/state"
 assert_equal "$(hosts_like 'switch|leaf|client' | wc -l)" 8 hosts
 switchfs rig down --keep
 rig_up --switches 1
-assert_equal "$(switchfs fsck)" "$before"
+assert_equal "$(switchfs fsck)" "$verdict"
 switchfs rig down
 test ! -e "$TMP/state"

@@ -58,6 +58,21 @@ assert_equal "$(count_datagrams client0 mds0 500 1 replug)" "500 500" "on the ot
 remote_works replugged
 assert_equal "$(switch_counter epoch)" "$epoch" epoch
 
+# One that cannot take the program is left out, with a warning, until it is mended.
+remote ip link delete cable
+eventually ports_up_are $((ports - 1))
+on switch0 ip link add port0 mtu 9000 up type veth peer name jumbo mtu 9000
+eventually grep -q "port0: the MTU is too large" "$TMP/state/switch0.log"
+on client0 switchfs fs mkdir /meanwhile
+sleep 1
+assert_between "$(grep -c "MTU is too large" "$TMP/state/switch0.log")" 1 3 attempts
+ports_up_are $((ports - 1))
+on switch0 ip link set jumbo mtu 1500
+on switch0 ip link set port0 mtu 1500
+eventually ports_up_are "$ports"
+on switch0 ip link delete port0
+plug port0 on switch0
+
 switchfs rig down --keep
 ip link set eth0 down
 before=$(settings_of eth0)
