@@ -168,6 +168,7 @@ static bool run_workload(struct comparison *comparison, struct compared *workloa
 {
 	double slowest = INFINITY;
 
+	comparison->bench.dirs = workload->dirs;
 	if (!run_round(comparison, workload, 0))
 		return false;
 	for (size_t i = 0; i < comparison->variant_count; i++)
@@ -188,15 +189,14 @@ static void write_terms(const struct comparison *comparison, char *terms)
 {
 	const struct bench *bench = &comparison->bench;
 
-	terms += sprintf(terms, "%" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64,
-			 comparison->meeting.clients, comparison->rounds, bench->ops, bench->dirs,
-			 bench->depth);
+	terms += sprintf(terms, "%" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64,
+			 comparison->meeting.clients, comparison->rounds, bench->ops, bench->depth);
 	for (size_t i = 0; i < comparison->variant_count; i++)
 		terms += sprintf(terms, " %d/%d", comparison->variants[i].tracker,
 				 comparison->variants[i].mark);
 	for (size_t i = 0; i < comparison->workload_count; i++)
-		terms += sprintf(terms, " %s/%" PRIu64, comparison->workloads[i].name,
-				 comparison->workloads[i].rate);
+		terms += sprintf(terms, " %s/%" PRIu64 "/%" PRIu64, comparison->workloads[i].name,
+				 comparison->workloads[i].dirs, comparison->workloads[i].rate);
 }
 
 static bool find_variant(struct bench *bench, struct variant *found)

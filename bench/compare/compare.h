@@ -34,7 +34,8 @@ struct variant {
 
 struct compared {
 	const char *name; /* for bench_find() */
-	uint64_t rate;	  /* offered by all clients together; 0 until it is chosen */
+	uint64_t dirs;
+	uint64_t rate; /* offered by all clients together; 0 until it is chosen */
 	double samples[MAX_VARIANTS][METRIC_COUNT][MAX_ROUNDS];
 };
 

@@ -132,7 +132,7 @@ def main() -> int:
         with tempfile.TemporaryDirectory(prefix="switchfs-bench-",
                                          dir=os.environ.get("TMPDIR") or "/var/tmp") as work:
             return 0 if run(arguments, Path(work).resolve()) else 1
-    except (Failure, OSError) as failure:
+    except (Failure, OSError, subprocess.SubprocessError) as failure:
         print(failure, file=sys.stderr)
         return 1
     except KeyboardInterrupt:

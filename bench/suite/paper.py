@@ -3,7 +3,7 @@ import os
 from itertools import product
 from typing import Any
 
-from .results import Section, change, show, times
+from .results import Ratio, Section, change, show
 from .rig import CFS, INFINIFS, OURS, SYSTEMS, Suite, cores
 
 OPS = ("create", "stat", "delete", "mkdir", "rmdir", "statdir")
@@ -62,7 +62,7 @@ def operations(suite: Suite, section: Section) -> None:
     """
     shapes = [(2, 1), (8, 1), (2, 2)] if suite.quick else [
         (1, 1), (2, 1), (4, 1), (8, 1), (2, 2), (2, 4)]
-    latency = section.table("Latency (Fig. 13)", "µs")
+    latency = section.table("Latency (Fig. 13)", "µs", logarithmic=True)
     for _, (servers, workers), system in product(range(min(suite.rounds, 2)), shapes, SYSTEMS):
         with suite.rig(*SYSTEMS[system], f"mds.workers={workers}", servers=servers):
             measure_operations(suite, section, system, servers, workers)
@@ -79,18 +79,23 @@ def operations(suite: Suite, section: Section) -> None:
     one, many = (section.table(f"create in {layout}", RATE) for layout in layouts(suite).values())
     first = shapes[0][0]
     section.claim(f"create in one directory, 8 servers against {first}", "scales with the servers",
-                  times(one.at(OURS, 8) / one.at(OURS, first)))
+                  one.growth(OURS, 8, first).times())
     for system, in_one, in_many in ((INFINIFS, "one server takes it all", "about the same"),
                                     (CFS, "CFS hardly scales", "SwitchFS is faster")):
         section.claim(f"create in one directory, against {system}", in_one,
-                      times(one.ratio(OURS, system, 8)))
+                      one.ratio(OURS, system, 8).times())
         section.claim(f"{many.title}, against {system}", in_many,
-                      times(many.ratio(OURS, system, 8)))
+                      many.ratio(OURS, system, 8).times())
     for op, paper in (("create", "much lower"), ("statdir", "+28.6%")):
-        section.claim(f"{op} latency, against {CFS}", paper, change(latency.ratio(OURS, CFS, op)))
+        section.claim(f"{op} latency, against {CFS}", paper, latency.ratio(OURS, CFS, op).change())
+    reads = section.table(f"statdir in {layouts(suite)[suite.dirs]}", RATE)
+    section.claim(f"{reads.title}, against {CFS}", "about the same",
+                  reads.ratio(OURS, CFS, 8).times())
     section.why = ("The paper gives each server four cores of its own, and makes ten million "
                    "files. Our runs are short and their clock includes a last aggregation of each "
-                   "directory, which weighs when the directories are many. " + BASELINES)
+                   "directory, which weighs when the directories are many. And a datagram holds "
+                   "one query of the dirty set, so reads of different directories cannot share "
+                   "one, as the baselines' do. " + BASELINES)
 
 
 def breakdown(suite: Suite, section: Section) -> None:
@@ -102,7 +107,7 @@ def breakdown(suite: Suite, section: Section) -> None:
                 "compacted": "mds.compaction=on", "overflow": "switch.ways=0"}
     rates = section.table("Throughput", RATE, "workers of each")
     cpu = section.table("Servers' CPU", "µs an operation", "workers of each")
-    waits = section.table("Latency at depth 1", "µs")
+    waits = section.table("Latency at depth 1", "µs", logarithmic=True)
     for _, workers, name in product(range(suite.rounds), (1,) if suite.quick else (1, 2), variants):
         with suite.rig(variants[name], f"mds.workers={workers}"):
             result = suite.bench("create", "--cost", ops=suite.size(150_000), depth=DEPTH)
@@ -116,8 +121,8 @@ def breakdown(suite: Suite, section: Section) -> None:
                                    ("compacted", "asynchronous", "up to 2.48 times", "-18.2%"),
                                    ("overflow", "compacted", "-69.7%", "+85%")):
         section.claim(f"{name} against {base}: throughput", rate,
-                      change(rates.ratio(name, base, 1)))
-        section.claim("and mean latency", wait, change(waits.ratio(name, base, "mean")))
+                      rates.ratio(name, base, 1).change())
+        section.claim("and mean latency", wait, waits.ratio(name, base, "mean").change())
     section.why = ("In the paper, compaction ends contention between cores for a directory's "
                    "record in the key-value store. Here one thread owns a directory and changes it "
                    "in memory, so compaction saves only work. " + BASELINES)
@@ -153,12 +158,13 @@ def compare(suite: Suite, section: Section, **options: object) -> dict[tuple[str
 def trackers(suite: Suite, section: Section) -> None:
     """The switch against the other trackers (Fig. 15, 16)
 
-    This is "switchfs bench compare" on four servers. The paper marks a directory with every update,
-    so its figures stand beside mark = always. Each of ours is against the switch under the same
-    mark, with its 95% interval.
+    This is "switchfs bench compare" on four servers, with creates in one directory and statdirs of
+    many. The paper marks a directory with every update, so its figures stand beside mark = always.
+    Each of ours is against the switch under the same mark, with its 95% interval.
     """
     with suite.rig():
-        found = compare(suite, section)
+        found = {**compare(suite, section, workloads="create"),
+                 **compare(suite, section, workloads="statdir", dirs=suite.dirs)}
         slower = min(found["create", name]["ops_per_sec"]["median"]
                      for name in ("switch/always", "owner/always"))
         heavy = compare(suite, section, workloads="create", trackers="switch,owner", marks="always",
@@ -201,7 +207,7 @@ def bursts(suite: Suite, section: Section) -> None:
                             (CFS, ("-47.1%", "-66.1%"))):
         for burst, paper in zip((50, 1000), figures):
             section.claim(f"{system}: bursts of {burst} against 10, with 32 in flight", paper,
-                          change(table.at(system, burst) / table.at(system, 10)))
+                          table.growth(system, burst, 10).change())
     section.why = ("A burst leaves the paper's baselines with one busy server and seven idle ones. "
                    "Where servers share cores, the busy one gets the others' time, and longer "
                    "bursts fill datagrams better and leave fewer directories to aggregate. "
@@ -227,7 +233,7 @@ def aggregation(suite: Suite, section: Section) -> None:
     section.claim("After 1,000 and after 10,000 creates", "levels off near 500 µs",
                   f"{show(by_creates.at(OURS, 1000))} and {show(by_creates.at(OURS, 10_000))} µs")
     section.claim("8 servers against 2", "grows with the servers",
-                  times(by_servers.at(OURS, 8) / by_servers.at(OURS, 2)))
+                  by_servers.growth(OURS, 8, 2).times())
     section.why = ("A pull wakes every server. The paper's poll on cores of their own and answer "
                    "together; with fewer cores than servers, ours take turns.")
 
@@ -258,10 +264,11 @@ def mixes(suite: Suite, section: Section) -> None:
                     system, "replay", suite.rate("replay", os.path.abspath(trace), depth=DEPTH))
     for system, figures in ((INFINIFS, ("2.1", "1.1")), (CFS, ("0.7", "0.3"))):
         for has_data, paper in enumerate(figures):
-            best = max(table.ratio(OURS, system, name)
-                       for name, (_, size) in MIXES.items() if bool(size) == has_data)
+            best = max((table.ratio(OURS, system, name) for name, (_, size) in MIXES.items()
+                        if bool(size) == has_data), key=Ratio.value)
             section.claim(f"Against {system}, {'with' if has_data else 'without'} data",
-                          f"a speedup of up to {paper} times", f"up to {times(best)} its rate")
-    section.why = ("Random draws lack the bursts of a real trace. The paper's speedups below 1 "
-                   "suggest that it gives the gain, so that 0.7 is 1.7 times the rate. "
-                   + BASELINES)
+                          f"a speedup of up to {paper} times", f"a rate of up to {best.times()}")
+    section.why = ("Random draws lack the bursts of a real trace: with few updates of a directory "
+                   "between two reads of it, deferring them saves little, and each read pays for "
+                   "an aggregation. The paper's speedups below 1 suggest that it gives the gain, "
+                   "so that 0.7 is 1.7 times the rate. " + BASELINES)

@@ -30,24 +30,25 @@ def quote(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def plot(table: Table) -> bytes:
+def plot(table: Table, all_series: list[str]) -> bytes:
     """As SVG: medians, with whiskers for the range."""
     xs, count = table.xs(), len(table.samples)
     width = 0.8 / count
     values = [value for points in table.samples.values() for samples in points.values()
               for value in samples]
+    highest = max(table.at(series, x) for series, points in table.samples.items() for x in points)
+    top = min(max(values), 2 * highest)  # one stall must not flatten the rest
     is_logarithmic = table.logarithmic and min(values) > 0
     is_crowded = not table.x_label and len(xs) * max(map(len, xs)) > 52
     lines = [
         "set encoding utf8",
         "set terminal svg size 440,310 font 'sans-serif,12' noenhanced",
-        "set border 3; set tics nomirror; set grid ytics lc '#dddddd' lt 1",
-        "set pointintervalbox 0",
+        "set clip two; set border 3; set tics nomirror; set grid ytics lc '#dddddd' lt 1",
         "set key above left Left reverse samplen 1 font ',11'" if count > 1 else "unset key",
         f"set xlabel {quote(table.x_label)}; set ylabel {quote(table.unit)}",
-        "set format y '%.0s%c'" if max(values) >= 1e4 else "",
+        "set format y '%.0s%c'" if top >= 1e4 else "",
         f"set logscale y; set yrange [{min(values) / 3}:*]" if is_logarithmic
-        else f"set yrange [0:{max(values) * 1.08 or 1}]",
+        else f"set yrange [0:{top * 1.08 or 1}]",
         f"set xrange [-0.5:{len(xs) - 0.5}]; set boxwidth {width}; set style fill solid noborder",
         f"set xtics {'rotate by 25 right' * is_crowded} ("
         + ", ".join(f"{quote(x)} {at}" for at, x in enumerate(xs)) + ")",
@@ -55,14 +56,14 @@ def plot(table: Table) -> bytes:
     curves = []
     for number, (series, points) in enumerate(table.samples.items()):
         shift = 0 if table.x_label else width * (number - (count - 1) / 2)
-        colour = quote(COLOURS[number % len(COLOURS)])
+        colour = quote(COLOURS[all_series.index(series) % len(COLOURS)])
         lines += [f"$d{number} << END",
                   *(f"{at + shift} {table.at(series, x)} {min(points[x])} {max(points[x])}"
                     for at, x in enumerate(xs) if x in points), "END"]
         style = f"linespoints lw 2 pt {5 + 2 * number} ps 0.6" if table.x_label else "boxes"
         curves += [f"$d{number} using 1:2 with {style} lc {colour} title {quote(series)}",
-                   f"$d{number} with yerrorbars pt -1 lc {colour if table.x_label else 'black'} "
-                   "notitle"]
+                   f"$d{number} using 1:3:(0):($4-$3) with vectors nohead "
+                   f"lc {colour if table.x_label else quote('black')} notitle"]
     script = "\n".join([*lines, "plot " + ", ".join(curves), ""])
     return subprocess.run(["gnuplot"], input=script.encode(), stdout=subprocess.PIPE, check=True,
                           timeout=60, env={**os.environ, "LC_ALL": "C.UTF-8"}).stdout
@@ -96,9 +97,10 @@ def html_section(section: Section) -> str:
         parts += [html_table(CLAIM_HEADINGS, ([c.what, c.paper, c.ours] for c in section.claims)),
                   f"<p><b>Why they can differ.</b> {escape(section.why)}</p>"]
     parts.append("<div class=plots>")
+    all_series = list({series: None for table in section.tables for series in table.samples})
     for table in (table for table in section.tables if table.samples):
         headings, *rows = rows_of(table)
-        title, image = escape(table.title), base64.b64encode(plot(table)).decode()
+        title, image = escape(table.title), base64.b64encode(plot(table, all_series)).decode()
         parts.append(
             f"<figure><figcaption>{title}</figcaption>"
             f"<img alt='{title}' src='data:image/svg+xml;base64,{image}'>"

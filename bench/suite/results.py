@@ -7,6 +7,31 @@ def show(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def change(ratio: float) -> str:
+    return f"{ratio - 1:+.0%}" if ratio < 100 else "over 100 times"
+
+
+@dataclass
+class Ratio:
+    samples: list[float]
+    base: list[float]
+
+    def value(self) -> float:
+        return median(self.samples) / median(self.base)
+
+    def caveat(self) -> str:
+        if min(len(self.samples), len(self.base)) < 2:
+            return ", in one run"
+        overlap = min(self.samples) <= max(self.base) and min(self.base) <= max(self.samples)
+        return ", within the noise" * overlap
+
+    def change(self) -> str:
+        return change(self.value()) + self.caveat()
+
+    def times(self) -> str:
+        return f"{show(self.value())} times{self.caveat()}"
+
+
 @dataclass
 class Table:
     title: str
@@ -21,8 +46,11 @@ class Table:
     def at(self, series: str, x: object) -> float:
         return median(self.samples[series][str(x)])
 
-    def ratio(self, series: str, base: str, x: object) -> float:
-        return self.at(series, x) / self.at(base, x)
+    def ratio(self, series: str, base: str, x: object) -> Ratio:
+        return Ratio(self.samples[series][str(x)], self.samples[base][str(x)])
+
+    def growth(self, series: str, x: object, base_x: object) -> Ratio:
+        return Ratio(self.samples[series][str(x)], self.samples[series][str(base_x)])
 
     def xs(self) -> list[str]:
         return list({x: None for points in self.samples.values() for x in points})
@@ -103,11 +131,3 @@ class Results:
     setting: dict[str, str]
     goals: dict[str, Goal] = field(default_factory=goals)
     sections: list[Section] = field(default_factory=list)
-
-
-def change(ratio: float) -> str:
-    return f"{ratio - 1:+.0%}" if ratio < 100 else "over 100 times"
-
-
-def times(ratio: float) -> str:
-    return f"{show(ratio)} times"

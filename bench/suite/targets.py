@@ -154,8 +154,8 @@ def recovery(suite: Suite, section: Section) -> None:
 def xdp(suite: Suite, section: Section) -> None:
     """The XDP program alone
 
-    The kernel runs the program on made-up packets, with the dirty set empty and full. No driver or
-    network is involved. The paper has no such figure, as its switch is an ASIC.
+    The kernel runs the program on made-up packets, with the dirty set empty and full. No network
+    card is involved. The paper has no such figure, as its switch is an ASIC.
     """
     found = json.loads(suite.run("switchfs", "bench", "xdp", "--json", *["--quick"] * suite.quick))
     table = section.table("Time for a packet", "ns")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import peers
 from .paper import DEPTH, MIXES, RATE, mix_options
-from .results import Section, times
+from .results import Section
 from .rig import OURS, Failure, Suite
 
 LOCAL = "local file system"
@@ -146,10 +146,11 @@ def versus(suite: Suite, section: Section) -> None:
                                capture_output=True, check=False)
     if "CephFS" in present:
         table = section.table("Libraries", RATE)
-        ratio = suite.goals["cephfs"].measured = table.ratio(OURS, "CephFS", "datacenter")
-        section.claim("A mix against CephFS, without data", "up to 76.3 times", times(ratio))
+        ratio = table.ratio(OURS, "CephFS", "datacenter")
+        suite.goals["cephfs"].measured = ratio.value()
+        section.claim("A mix against CephFS, without data", "up to 76.3 times", ratio.times())
         section.claim("and with data", "up to 21.1 times",
-                      times(table.ratio(OURS, "CephFS", "training+data")))
+                      table.ratio(OURS, "CephFS", "training+data").times())
         section.why = ("The paper runs Ceph 12 with several MDSs and clients, on millions of "
                        "files. Here one client has all the capabilities for a small tree, so it "
                        "serves most opens and stats of CephFS without a message. And a rename "

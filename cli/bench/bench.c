@@ -45,7 +45,8 @@ static const char help[] =
 	"  --user UID:GID   Act as this user\n" CLUSTER_HELP "\n"
 	"compare changes the whole cluster's tracker while it runs, and needs root's rights "
 	"there:\n"
-	"  --workloads LIST (default: create,statdir)     --rounds N   (default: 7)\n"
+	"  --workloads LIST (default: create,statdir; statdir gets 1024 directories)\n"
+	"  --rounds N       (default: 7)\n"
 	"  --trackers LIST  (default: switch,server,owner,none)\n"
 	"  --marks LIST     (default: once,always)\n"
 	"  --clients N --rank K   Run it on N hosts, with K from 0; rank 0 prints the result\n";
@@ -116,15 +117,22 @@ static int check_options(const struct request *request)
 	return request->timed && bench->rate ? cli_usage("--timed: takes no --rate") : EXIT_DONE;
 }
 
+uint64_t default_dirs(const char *benchmark)
+{
+	return is_among(benchmark, MIXES) ? MANY_DIRS : 1;
+}
+
 static void fill_in_defaults(struct request *request)
 {
 	struct bench *bench = &request->bench;
-	bool is_open = (bench->rate || request->timed) && strcmp(request->name, "compare") != 0 &&
+	bool compares = !strcmp(request->name, "compare");
+	bool is_open = (bench->rate || request->timed) && !compares &&
 		       !strcmp(request->target, "switchfs");
 
 	bench->path = bench->path ?: "/bench";
 	bench->ops = bench->ops ?: bench->after ? 100 : 100000;
-	bench->dirs = bench->dirs ?: is_among(request->name, MIXES) ? 1024 : 1;
+	if (!bench->dirs && !compares)
+		bench->dirs = default_dirs(request->name);
 	bench->depth = bench->depth ?: is_open ? SWITCHFS_MAX_IN_FLIGHT : 128;
 }
 

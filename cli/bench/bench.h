@@ -4,12 +4,16 @@
 #include "bench/compare/compare.h"
 #include "cli/shared/cluster.h"
 
+#define MANY_DIRS 1024
+
 struct compare_options {
 	const char *workloads, *trackers, *marks; /* lists with commas; NULL for the default */
 	uint64_t rounds, clients, rank;
 };
 
-/* Each gives an exit status. */
+uint64_t default_dirs(const char *benchmark);
+
+/* Gives an exit status. */
 int run_comparison(const struct bench *bench, const struct compare_options *options,
 		   const struct cluster *cluster, bool json);
 

@@ -86,7 +86,14 @@ int run_comparison(const struct bench *bench, const struct compare_options *opti
 	if (options->rank >= comparison.meeting.clients)
 		return cli_usage("--rank: must be below --clients");
 	for (size_t i = 0; i < workloads.count; i++) {
-		comparison.workloads[i].name = workload_names[workloads.indexes[i]];
+		const char *name = workload_names[workloads.indexes[i]];
+
+		comparison.workloads[i].name = name;
+		/* Queries of one directory share a datagram, and would leave the tracker idle. */
+		comparison.workloads[i].dirs = bench->dirs
+						       ?: !strcmp(name, "statdir")
+							  ? MANY_DIRS
+							  : default_dirs(name);
 		comparison.workloads[i].rate = bench->rate;
 	}
 	comparison.workload_count = workloads.count;

@@ -144,8 +144,8 @@ void print_comparison_text(const struct comparison *comparison)
 	for (size_t i = 0; i < comparison->workload_count; i++) {
 		const struct compared *workload = &comparison->workloads[i];
 
-		printf("== %s; the offered load is %" PRIu64 " a second\n", workload->name,
-		       workload->rate);
+		printf("== %s, --dirs %" PRIu64 "; the offered load is %" PRIu64 " a second\n",
+		       workload->name, workload->dirs, workload->rate);
 		for (int metric = 0; metric < METRIC_COUNT; metric++) {
 			printf("%s\n", metrics[metric].heading);
 			for (size_t variant = 0; variant < comparison->variant_count; variant++)
@@ -205,19 +205,18 @@ static json_t *json_of_workload(const struct comparison *comparison,
 				  mark_names[comparison->variants[i].mark], "kept_up",
 				  kept_up(comparison, workload, i), "metrics", found));
 	}
-	return json_pack("{ss sI so}", "op", workload->name, "rate", (json_int_t)workload->rate,
-			 "variants", variants);
+	return json_pack("{ss sI sI so}", "op", workload->name, "dirs", (json_int_t)workload->dirs,
+			 "rate", (json_int_t)workload->rate, "variants", variants);
 }
 
 void print_comparison_json(const struct comparison *comparison)
 {
 	const struct bench *bench = &comparison->bench;
 	json_t *workloads = json_array();
-	json_t *object = json_pack(
-		"{sI sI sI sI sI sf so}", "rounds", (json_int_t)comparison->rounds, "clients",
-		(json_int_t)comparison->meeting.clients, "ops", (json_int_t)bench->ops, "dirs",
-		(json_int_t)bench->dirs, "depth", (json_int_t)bench->depth, "confidence",
-		CONFIDENCE, "workloads", workloads);
+	json_t *object = json_pack("{sI sI sI sI sf so}", "rounds", (json_int_t)comparison->rounds,
+				   "clients", (json_int_t)comparison->meeting.clients, "ops",
+				   (json_int_t)bench->ops, "depth", (json_int_t)bench->depth,
+				   "confidence", CONFIDENCE, "workloads", workloads);
 
 	for (size_t i = 0; i < comparison->workload_count; i++)
 		json_array_append_new(workloads,

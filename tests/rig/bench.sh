@@ -62,7 +62,7 @@ tracker_is() {
 }
 
 switchfs tracker use owner --mark always
-switchfs bench compare --ops 400 --rounds 2 --json >"$TMP/compare"
+switchfs bench compare --ops 400 --dirs 2 --rounds 2 --json >"$TMP/compare"
 tracker_is 3,1 || fail "compare did not restore the tracker"
 assert_equal "$(jq -r '.workloads[] | .op, .variants[].name' "$TMP/compare" | head -n 9 | xargs)" \
 	"create switch/once switch/always server/once server/always owner/once owner/always none statdir"
