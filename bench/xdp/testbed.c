@@ -71,7 +71,7 @@ static union frame frame_of(enum station from, enum station to, enum dirty_op op
 		.ethernet = {{2, 0, 0, 0, 0, to}, {2, 0, 0, 0, 0, from}, htons(ETH_P_IP)},
 		.ip = {.version = 4, .ihl = 5, .ttl = 64, .protocol = IPPROTO_UDP},
 		.udp = {htons(UDP_PORT), htons(UDP_PORT), htons(udp_bytes), 0},
-		.header = {DIRTY_MAGIC, DIRTY_VERSION, op},
+		.header = {.magic = DIRTY_MAGIC, .version = DIRTY_VERSION, .op = op},
 	};
 	uint32_t sum = 0;
 

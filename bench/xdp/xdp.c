@@ -77,6 +77,7 @@ static int compare_ints(const void *a, const void *b)
 static int time_rows(struct testbed *testbed, enum xdp_fill fill, unsigned int rounds,
 		     struct xdp_result *result, struct error *error)
 {
+	const unsigned int middle = rounds / 2;
 	int times_ns[XDP_ROWS][ROUNDS];
 
 	for (unsigned int round = 0; round < rounds; round++) {
@@ -93,7 +94,7 @@ static int time_rows(struct testbed *testbed, enum xdp_fill fill, unsigned int r
 	}
 	for (enum xdp_row row = 0; row < XDP_ROWS; row++) {
 		qsort(times_ns[row], rounds, sizeof(int), compare_ints);
-		result->ns_per_packet[fill][row] = times_ns[row][rounds / 2];
+		result->ns_per_packet[fill][row] = times_ns[row][middle];
 	}
 	return 0;
 }

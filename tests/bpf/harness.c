@@ -151,21 +151,20 @@ static void put_back_tag(struct frame *frame, const struct tpacket_auxdata *abou
 
 bool harness_receive(unsigned int host, struct frame *frame, int timeout_ms)
 {
-	struct {
-		struct cmsghdr header;
-		struct tpacket_auxdata about;
-	} control = {0};
+	struct tpacket_auxdata about;
+	uint8_t control[CMSG_SPACE(sizeof(about))] = {0};
 	struct msghdr message = {.msg_iov = &(struct iovec){frame->bytes, FRAME_BYTES},
 				 .msg_iovlen = 1,
-				 .msg_control = &control,
+				 .msg_control = control,
 				 .msg_controllen = sizeof(control)};
 
 	if (poll(&(struct pollfd){host_sockets[host], POLLIN, 0}, 1, timeout_ms) <= 0)
 		return false;
 	frame->size = recvmsg(host_sockets[host], &message, 0);
 	assert_in_range(frame->size, ETH_HLEN, FRAME_BYTES);
-	if (control.about.tp_status & TP_STATUS_VLAN_VALID)
-		put_back_tag(frame, &control.about);
+	memcpy(&about, control + CMSG_LEN(0), sizeof(about));
+	if (about.tp_status & TP_STATUS_VLAN_VALID)
+		put_back_tag(frame, &about);
 	return true;
 }
 

@@ -3,6 +3,9 @@
 # shellcheck source=tests/rig/lib.sh
 source "$(dirname "$0")/lib.sh"
 
+[[ $(rig_option tracker switch) == @(switch|server) ]] ||
+	skip "under this tracker updates wait for a dead owner, so no change-log fills"
+
 rig_up --servers 2 --set mds.changelog=128KiB --set mds.remembered_replies=512 \
 	--set mds.waiting_requests=100 --set client.timeout=20s
 drive_wire flood "$TMP/state/client.key"
