@@ -27,6 +27,7 @@ NUMBERS = {"ROUNDS": (1, 30), "SIZE": (1, 10_000), "BIG": (0, 2**32 - 1), "FILES
 LIMIT_S = 28 * 60  # which leaves time to take a rig down and write the report
 USUAL_ECHO_RATE = 200_000  # that the parts' sizes are given for
 QUICK_SCALE = 0.1
+QUIET_SHARE = 0.2
 
 
 def output_of(*command: object) -> str:
@@ -35,6 +36,21 @@ def output_of(*command: object) -> str:
                               check=True).stdout.strip()
     except (OSError, subprocess.CalledProcessError):
         return "unknown"
+
+
+def describe_other_work() -> str:
+    def ticks() -> list[int]:
+        return [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+
+    before = ticks()
+    time.sleep(0.5)
+    spent = [now - then for now, then in zip(ticks(), before)]
+    busy = 1 - (spent[3] + spent[4]) / max(sum(spent), 1)
+    text = f"{busy:.0%} of the CPU time was in use at the start."
+    if busy > QUIET_SHARE:
+        text += " That distorts the ratios too, and CephFS's most: do not quote this run."
+        print(text, flush=True)
+    return text
 
 
 def describe_machine(work: Path) -> dict[str, str]:
@@ -49,7 +65,7 @@ def describe_machine(work: Path) -> dict[str, str]:
                     f"{memory_gib:.0f} GiB",
         "Kernel": platform.release(),
         "Local file system": output_of("findmnt", "-no", "FSTYPE,OPTIONS", "--target", work),
-        "Load average before": f"{os.getloadavg()[0]:.2f}",
+        "Other work": describe_other_work(),
     }
 
 

@@ -27,7 +27,7 @@ def measure_idle(suite: Suite, section: Section) -> None:
 
 def short_round(suite: Suite, section: Section) -> None:
     rates = section.table("Throughput", "operations a second")
-    waits = section.table("Median latency at depth 1", "µs")
+    waits = section.table("Median latency at depth 1", "µs", logarithmic=True)
     many, few = suite.size(500_000), suite.size(10_000)
     with suite.rig():
         rates.add(OURS, "echo", suite.rate("echo", ops=many // 2))
