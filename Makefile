@@ -30,7 +30,7 @@ SONAME := libswitchfs.so.0
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 
-SOURCES := $(call sources,common client mds data fsck loader tracker netns bench cli)
+SOURCES := $(call sources,common client mds data fsck loader tofino tracker netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
 .PHONY: all help deps demo play clean
@@ -38,7 +38,7 @@ SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c
 all: $(BUILD)/switchfs $(BUILD)/libswitchfs.so ## build the command and the library
 
 help: ## list these targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1 /p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1 /p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
 		while read -r name text; do printf '  make %-11s %s\n' "$$name" "$$text"; done
 	@echo 'BUILD=DIR builds elsewhere than in build/, and V=1 prints each command.'
 
@@ -54,7 +54,7 @@ play: deps ## leave a cluster running and mounted (as root); DIR=/mnt/switchfs s
 	@PATH="$(abspath $(BUILD)):$$PATH" scripts/play
 
 clean: ## delete what was built
-	rm -rf $(addprefix $(BUILD)/,gen obj asan sim fuzz tests lint switchfs libswitchfs.so $(SONAME))
+	rm -rf $(addprefix $(BUILD)/,gen obj asan p4 sim fuzz tests lint switchfs libswitchfs.so $(SONAME))
 
 $(BUILD)/gen/%.bpf.o: bpf/%.bpf.c
 	@mkdir -p $(@D)
@@ -93,7 +93,7 @@ $(BUILD)/$(SONAME): $(call objects,obj,$(LIBRARY_SOURCES)) $(BUILD)/obj/common.a
 $(BUILD)/libswitchfs.so: $(BUILD)/$(SONAME)
 	@ln -sf $(SONAME) $@
 
-include mk/test.mk mk/bench.mk mk/lint.mk
+include mk/p4.mk mk/test.mk mk/bench.mk mk/lint.mk
 
 .SECONDARY:
 .DELETE_ON_ERROR:

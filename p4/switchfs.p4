@@ -1,0 +1,114 @@
+/* The switch on Tofino's native architecture. */
+#include <core.p4>
+#include <tna.p4>
+
+#define SET_BITS 17
+#define REGISTER(name, size) Register<bit<32>, bit<32>>(size, 0) name;
+#define ATOMIC(name, cells, bits, code)                                                            \
+	RegisterAction<bit<32>, bit<bits>, bit<1>>(cells) name = {                                 \
+		void apply(inout bit<32> cell, out bit<1> yes) { yes = 0; code }                   \
+	};
+#define ASK(atomic, index, answer) answer = atomic.execute(index)
+#define TELL(atomic, index) atomic.execute(index)
+#define COUNTER_INDEX bit<4>
+#define COUNTER(name, size) Counter<bit<64>, COUNTER_INDEX>(size, CounterType_t.PACKETS) name;
+#define IP_VERIFIER Checksum() verifier;
+#define VERIFY_IP(ip, bad) verifier.add(ip); bad = verifier.verify();
+
+#include "logic/all.p4"
+
+struct ingress_notes {
+	bool bad_checksum;
+}
+
+struct egress_notes {}
+
+parser IngressParser(packet_in packet, out headers hdr, out ingress_notes notes,
+		     out ingress_intrinsic_metadata_t intrinsic)
+{
+	Frame() frame;
+
+	state start {
+		packet.extract(intrinsic);
+		packet.advance(PORT_METADATA_SIZE);
+		transition select(intrinsic.ingress_port) {
+			RECIRCULATION_PORT &&& DEVPORT_PORT_MASK: hop;
+			default: rest;
+		}
+	}
+
+	state hop {
+		packet.extract(hdr.hop);
+		transition rest;
+	}
+
+	state rest {
+		frame.apply(packet, hdr, notes.bad_checksum);
+		transition accept;
+	}
+}
+
+control Ingress(inout headers hdr, inout ingress_notes notes, in ingress_intrinsic_metadata_t intrinsic,
+		in ingress_intrinsic_metadata_from_parser_t parsed,
+		inout ingress_intrinsic_metadata_for_deparser_t deparser,
+		inout ingress_intrinsic_metadata_for_tm_t manager)
+{
+	Route() route;
+
+	apply {
+		route.apply(hdr, notes.bad_checksum, intrinsic.ingress_port, manager.ucast_egress_port,
+			    manager.mcast_grp_a, deparser.drop_ctl);
+	}
+}
+
+control IngressDeparser(packet_out packet, inout headers hdr, in ingress_notes notes,
+			in ingress_intrinsic_metadata_for_deparser_t deparser)
+{
+	apply { packet.emit(hdr); }
+}
+
+/* An ordinary frame is not parsed again, so nothing can change it. */
+parser EgressParser(packet_in packet, out headers hdr, out egress_notes notes,
+		    out egress_intrinsic_metadata_t intrinsic)
+{
+	state start {
+		packet.extract(intrinsic);
+		packet.extract(hdr.hop);
+		transition select(hdr.hop.route) {
+			AS_IT_IS: accept;
+			default: operation;
+		}
+	}
+
+	state operation {
+		packet.extract(hdr.ethernet);
+		packet.extract(hdr.ip);
+		packet.extract(hdr.udp);
+		packet.extract(hdr.dirty);
+		transition accept;
+	}
+}
+
+control Egress(inout headers hdr, inout egress_notes notes, in egress_intrinsic_metadata_t intrinsic,
+	       in egress_intrinsic_metadata_from_parser_t parsed,
+	       inout egress_intrinsic_metadata_for_deparser_t deparser,
+	       inout egress_intrinsic_metadata_for_output_port_t output)
+{
+	Rewrite() rewrite;
+
+	apply { rewrite.apply(hdr, intrinsic.egress_port, intrinsic.pkt_length, deparser.drop_ctl); }
+}
+
+control EgressDeparser(packet_out packet, inout headers hdr, in egress_notes notes,
+		       in egress_intrinsic_metadata_for_deparser_t deparser)
+{
+	Checksum() mender;
+
+	apply {
+		hdr.ip.checksum = mender.update(CHECKSUMMED(hdr.ip));
+		packet.emit(hdr);
+	}
+}
+
+Pipeline(IngressParser(), Ingress(), IngressDeparser(), EgressParser(), Egress(), EgressDeparser()) pipe;
+Switch(pipe) main;
