@@ -7,8 +7,6 @@
 #include "common/config/setting.h"
 #include "common/config/text.h"
 
-#define FILE_MAX_BYTES MIB
-
 struct parser {
 	struct config *config;
 	char *rest;
@@ -170,28 +168,9 @@ static int resolve_paths(struct config *config, const char *file, struct error *
 	return 0;
 }
 
-static int parse_file(struct config *config, const char *path, FILE *file, struct error *error)
-{
-	char *text = malloc(FILE_MAX_BYTES + 1);
-	size_t size;
-	int result;
-
-	if (!text)
-		return error_errno(error, ENOMEM, "%s", path);
-	size = fread(text, 1, FILE_MAX_BYTES + 1, file);
-	if (ferror(file))
-		result = error_errno(error, errno, "%s", path);
-	else if (size > FILE_MAX_BYTES)
-		result = error_set(error, EFBIG, "%s: over 1 MiB, so not a config file", path);
-	else
-		result = config_parse(config, path, (struct bytes){text, size}, error);
-	free(text);
-	return result;
-}
-
 int config_load(struct config *config, const char *path, struct error *error)
 {
-	FILE *file;
+	struct bytes raw;
 	int result;
 
 	if (!path)
@@ -199,10 +178,10 @@ int config_load(struct config *config, const char *path, struct error *error)
 	if (!path || !*path)
 		return error_set(error, ENOENT,
 				 "no config file: name one with --config or SWITCHFS_CONFIG");
-	file = fopen(path, "re");
-	if (!file)
-		return error_errno(error, errno, "%s", path);
-	result = parse_file(config, path, file, error);
-	fclose(file);
+	result = text_read_file(path, &raw, error);
+	if (result)
+		return result;
+	result = config_parse(config, path, raw, error);
+	free((void *)raw.data);
 	return result ? result : resolve_paths(config, path, error);
 }

@@ -7,7 +7,28 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define FILE_MAX_BYTES MIB
 #define WORD_MAX_BYTES 64
+
+int text_read_file(const char *path, struct bytes *raw, struct error *error)
+{
+	FILE *file = fopen(path, "re");
+	int err = 0;
+	char *text;
+
+	if (!file)
+		return error_errno(error, errno, "%s", path);
+	text = must_alloc(FILE_MAX_BYTES + 1);
+	*raw = (struct bytes){text, fread(text, 1, FILE_MAX_BYTES + 1, file)};
+	if (ferror(file))
+		err = error_errno(error, errno, "%s", path);
+	else if (raw->size > FILE_MAX_BYTES)
+		err = error_set(error, EFBIG, "%s: over 1 MiB, so not a config file", path);
+	fclose(file);
+	if (err)
+		free(text);
+	return err;
+}
 
 /* Without a byte-order mark, the zeros around the first character tell: a config starts in ASCII.
  */

@@ -6,6 +6,9 @@
 #include "common/base/error.h"
 #include "common/base/util.h"
 
+/* Gives the bytes of a file of up to 1 MiB, which the caller frees. */
+int text_read_file(const char *path, struct bytes *raw, struct error *error);
+
 /* Gives a terminated copy in UTF-8, which the caller frees. */
 int text_decode(struct bytes raw, char **text, struct error *error);
 

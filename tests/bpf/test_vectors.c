@@ -5,8 +5,11 @@
  * a fresh table on the harness's ports, and `COMMAND counters` print lines of NAME VALUE.
  */
 #include <arpa/inet.h>
+#include <net/if.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
 
 #include "tests/bpf/vectors.h"
 
@@ -100,21 +103,21 @@ static void count(enum dirty_op op, unsigned int outcome)
 static struct frame stamped_copy(struct frame frame, unsigned int result, unsigned int from,
 				 unsigned int host)
 {
-	struct dirty_header *header = &frame.header;
-	bool back = header->op == DIRTY_INSERT &&
-		    (result == DIRTY_FULL ? !header->alternative_ip : host == from);
+	struct dirty_header sent = frame.header;
+	bool full = result == DIRTY_FULL;
 
-	header->result = result;
-	header->epoch = htonl(epoch);
-	header->origin_ip = frame.ip.saddr;
-	header->origin_port = frame.udp.source;
-	frame.ip.daddr = result == DIRTY_FULL ? header->alternative_ip : header->target_ip;
-	frame.udp.dest = result == DIRTY_FULL ? header->alternative_port : header->target_port;
-	if (back) {
-		frame.ip.daddr = header->origin_ip;
-		frame.udp.dest = header->origin_port;
+	frame.header.result = result;
+	frame.header.epoch = htonl(epoch);
+	frame.header.origin_ip = frame.ip.saddr;
+	frame.header.origin_port = frame.udp.source;
+	if (sent.op == DIRTY_INSERT && (full ? !sent.alternative_ip : host == from)) {
+		frame.ip.daddr = frame.ip.saddr;
+		frame.udp.dest = frame.udp.source;
+	} else {
+		frame.ip.daddr = full ? sent.alternative_ip : sent.target_ip;
+		frame.udp.dest = full ? sent.alternative_port : sent.target_port;
 	}
-	if (header->op == DIRTY_REMOVE)
+	if (sent.op == DIRTY_REMOVE)
 		frame.ip.daddr = INADDR_BROADCAST;
 
 	memcpy(frame.ethernet.h_source, frame.ethernet.h_dest, ETH_ALEN);
@@ -237,6 +240,22 @@ static void random_operations_agree_with_the_model(void **state)
 	switch_model_free(model);
 }
 
+/* So that a frame that is too long for the dirty set gets as far as the switch. */
+static int widen_links(void **state)
+{
+	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0), failed = 0;
+
+	(void)state;
+	for (unsigned int i = 0; i < 2 * HOSTS; i++) {
+		struct ifreq request = {.ifr_mtu = FRAME_BYTES - ETH_HLEN};
+
+		snprintf(request.ifr_name, IFNAMSIZ, "%s%u", i % 2 ? "host" : "port", i / 2);
+		failed |= ioctl(fd, SIOCSIFMTU, &request);
+	}
+	close(fd);
+	return failed;
+}
+
 int main(int argc, char **argv)
 {
 	const struct CMUnitTest tests[] = {
@@ -247,7 +266,7 @@ int main(int argc, char **argv)
 
 	command = argc > 1 ? argv[1] : NULL;
 	harness_init();
-	failures = cmocka_run_group_tests(tests, NULL, NULL);
+	failures = cmocka_run_group_tests(tests, widen_links, NULL);
 	datapath_close(xdp);
 	return failures;
 }
