@@ -15,3 +15,13 @@ compile_for_bmv2() {
 	done
 	p4c-bm2-ss -o "$MOCK_TOFINO/bmv2.json" p4/bmv2.p4
 }
+
+# write_rig_wiring: $TMP/wiring, with the rig's ports spread over four pipes.
+write_rig_wiring() {
+	local number=0 host address
+	switchfs rig list --name "$SWITCHFS_RIG" | tail -n +2 | while read -r _ host address _; do
+		echo "$host $((number % 4 * 128 + number)) -" \
+			"$(on "$host" ip -json link show eth0 </dev/null | jq -r '.[0].address') $address"
+		number=$((number + 1))
+	done >"$TMP/wiring"
+}
