@@ -228,9 +228,11 @@ static void run(struct worker *worker, struct call *call)
 	uint8_t data[REPLY_DATA_BYTES];
 	struct reply reply = {.data.data = data};
 
-	if (subject <= A_LINK)
+	if (subject <= A_LINK) {
 		call->key = reference_key(worker->placement.mode, call->context.handle.id,
 					  call->request.name);
+		store_expect(worker->store, &call->key);
+	}
 
 	int result = check_credentials(worker, call, subject, &reply);
 

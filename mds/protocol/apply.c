@@ -52,19 +52,18 @@ static bool decode_batch(struct batch *batch, uint64_t previous, struct bytes ch
 	return codec_is_complete(&codec);
 }
 
-static void update_entry(struct worker *worker, struct inode *directory,
+static void update_entry(struct worker *worker, struct inode *directory, const struct key *key,
 			 const struct change *change)
 {
 	struct attributes *attributes = &directory->attributes;
-	struct key key = entry_key(change->directory, change->name);
 	bool is_directory = change->target.type == TYPE_DIRECTORY;
 
 	if (change->kind == CHANGE_ADD) {
-		target_put(worker, &key, change->target);
+		target_put(worker, key, change->target);
 		attributes->size++;
 		attributes->nlink += is_directory;
 	} else {
-		store_delete(worker->store, &key);
+		store_delete(worker->store, key);
 		attributes->size--;
 		attributes->nlink -= is_directory;
 	}
@@ -80,11 +79,18 @@ static void update_entry(struct worker *worker, struct inode *directory,
 /* Changes to one directory, which cost one read and one write of its inode. */
 static void apply_run(struct worker *worker, const struct change *changes, size_t count)
 {
+	struct key keys[PUSH_MAX_CHANGES];
 	struct inode directory = {0};
+
+	for (size_t i = 0; i < count; i++) {
+		keys[i] = entry_key(changes[i].directory, changes[i].name);
+		store_expect(worker->store, &keys[i]);
+	}
+
 	bool exists = record_found(worker, inode_get(worker, changes->directory, &directory));
 
 	for (size_t i = 0; i < count; i++)
-		update_entry(worker, &directory, &changes[i]);
+		update_entry(worker, &directory, &keys[i], &changes[i]);
 	if (exists)
 		inode_put(worker, &directory);
 	else

@@ -73,6 +73,8 @@ struct disk_ops {
 	/* Returns the size of the value, -ENOENT or -EIO. */
 	int (*get)(struct disk *disk, uint8_t kind, struct bytes key,
 		   uint8_t out[RECORD_MAX_BYTES]);
+	/* A hint that get() will follow for this reference. It may be NULL. */
+	void (*expect)(struct disk *disk, struct bytes key);
 	/* Visits in order the keys from first up to, but not including, limit. */
 	int (*scan)(struct disk *disk, uint8_t kind, struct bytes first, struct bytes limit,
 		    table_visit_fn *visit, void *context);

@@ -157,6 +157,19 @@ static int read_table(struct store *store, const struct key *key, struct bytes *
 	return 0;
 }
 
+void store_expect(struct store *store, const struct key *key)
+{
+	uint8_t encoded[KEY_MAX_ENCODED_BYTES];
+
+	generation_prefetch(store->active.rows, key);
+	if (key->kind != RECORD_REFERENCE)
+		return;
+	generation_prefetch(store->frozen.rows, key);
+	if (store->disk->ops->expect)
+		store->disk->ops->expect(store->disk,
+					 (struct bytes){encoded, key_encode(key, encoded)});
+}
+
 int store_get(struct store *store, const struct key *key, struct bytes *value)
 {
 	const struct row *row;

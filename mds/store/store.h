@@ -33,6 +33,9 @@ int store_open(struct store **out, struct disk *disk, const struct store_options
 /* Frees the store and writes nothing: to the disk this is a crash. */
 void store_close(struct store *store);
 
+/* Starts the cache misses of a call that is soon to come, so that they overlap other work. */
+void store_expect(struct store *store, const struct key *key);
+
 /* 0, -ENOENT or -EIO. The value is valid until the next call on the store. */
 int store_get(struct store *store, const struct key *key, struct bytes *value);
 

@@ -139,6 +139,11 @@ static int get(struct disk *disk, uint8_t kind, struct bytes key, uint8_t out[RE
 	return tables_get(of(disk)->tables, kind, key, out);
 }
 
+static void expect(struct disk *disk, struct bytes key)
+{
+	tables_expect(of(disk)->tables, key);
+}
+
 static int scan(struct disk *disk, uint8_t kind, struct bytes first, struct bytes limit,
 		table_visit_fn *visit, void *context)
 {
@@ -221,6 +226,7 @@ static const struct disk_ops ops = {
 	.first_segment = first_segment,
 	.format = format,
 	.get = get,
+	.expect = expect,
 	.scan = scan,
 	.write_back_start = write_back_start,
 	.poll = poll_events,

@@ -65,6 +65,11 @@ void name_filter_add(struct name_filter *filter, struct bytes key)
 	filter->added++;
 }
 
+void name_filter_prefetch(const struct name_filter *filter, struct bytes key)
+{
+	__builtin_prefetch((const void *)word_of(filter, XXH3_64bits(key.data, key.size)));
+}
+
 bool name_filter_may_have(const struct name_filter *filter, struct bytes key)
 {
 	uint64_t hash = XXH3_64bits(key.data, key.size), bits = bits_of(hash);

@@ -26,6 +26,7 @@ void name_filter_clear(struct name_filter *filter);
 void name_filter_add(struct name_filter *filter, struct bytes key);
 void name_filter_flush(struct name_filter *filter);
 
+void name_filter_prefetch(const struct name_filter *filter, struct bytes key);
 bool name_filter_may_have(const struct name_filter *filter, struct bytes key);
 
 /* The number of keys at which about one in seven absent keys gets through. */

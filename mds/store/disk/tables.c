@@ -20,7 +20,7 @@ struct tables {
 	uint64_t reopen_bytes; /* free space at which to try, while they are not */
 	bool read_error_logged;
 
-	/* The filter is not stored. The first write-back after a start builds it. */
+	/* The filter is not stored. The first write-back after a restart builds it. */
 	struct name_filter filter;
 	bool filter_complete; /* the write-back's view */
 	bool filter_usable;   /* the worker's */
@@ -64,6 +64,10 @@ int tables_open(struct tables **out, const char *path, bool create, uint64_t mem
 	if (result) {
 		tables_close(tables);
 		return error_set(error, -result, "%s: %s", path, cause.text);
+	}
+	if (create) {
+		name_filter_clear(&tables->filter);
+		tables->filter_usable = tables->filter_complete = true;
 	}
 	*out = tables;
 	return 0;
@@ -115,6 +119,11 @@ int tables_get(struct tables *tables, uint8_t kind, struct bytes key, uint8_t *o
 	    !name_filter_may_have(&tables->filter, key))
 		return -ENOENT;
 	return read_value(tables, kind, key, out);
+}
+
+void tables_expect(const struct tables *tables, struct bytes key)
+{
+	name_filter_prefetch(&tables->filter, key);
 }
 
 int64_t tables_first_segment(struct tables *tables)

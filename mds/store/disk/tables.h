@@ -15,6 +15,7 @@ void tables_close(struct tables *tables);
 /* As in struct disk_ops. */
 int64_t tables_first_segment(struct tables *tables);
 int tables_get(struct tables *tables, uint8_t kind, struct bytes key, uint8_t *out);
+void tables_expect(const struct tables *tables, struct bytes key);
 int tables_scan(struct tables *tables, uint8_t kind, struct bytes first, struct bytes limit,
 		table_visit_fn *visit, void *context);
 
