@@ -23,9 +23,6 @@ int cmd_bench_xdp(int argc, char **argv);
 int cmd_key(int argc, char **argv);
 int cmd_config(int argc, char **argv);
 
-/* For cmd_switch(). The verb is run, stop or script. */
-int cli_tofino(const char *verb, const struct config *config, const char *wiring_path);
-
 /* Both print one escaped line to standard error; they return EXIT_FAILED and EXIT_USAGE. */
 int cli_fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 int cli_usage(const char *format, ...) __attribute__((format(printf, 1, 2)));

@@ -20,6 +20,7 @@
 #include "loader/ports/nic.h"
 #include "loader/sweep.h"
 #include "loader/uplink.h"
+#include "tofino/tofino.h"
 
 /* So that a flood on the control port starves neither the sweep nor a signal. */
 #define DATAGRAMS_PER_TURN 64
@@ -30,6 +31,7 @@ struct loader {
 	struct switch_config own;
 	struct secret secret;
 	struct datapath *datapath;
+	struct tofino *tofino; /* in its place */
 	struct control *control;
 	struct uplink *uplink; /* of a leaf */
 	uint32_t sweep_cursor;
@@ -57,9 +59,8 @@ static void send_datagram(void *context, struct address to, struct bytes datagra
 	       sizeof(address));
 }
 
-static void read_status(void *context, struct status *status)
+static void read_datapath(const struct loader *loader, struct status *status)
 {
-	struct loader *loader = context;
 	struct datapath_links links = datapath_links(loader->datapath);
 	struct switch_counters sums;
 	int err = datapath_read_counters(loader->datapath, &sums);
@@ -81,6 +82,16 @@ static void read_status(void *context, struct status *status)
 	status_add(status, "generic_xdp", COUNTER_MAX, links.is_generic);
 }
 
+static void read_status(void *context, struct status *status)
+{
+	struct loader *loader = context;
+
+	if (loader->tofino)
+		tofino_read_status(loader->tofino, status);
+	else
+		read_datapath(loader, status);
+}
+
 static void report_tag(void *control, uint32_t set, uint32_t tag)
 {
 	control_report_tag(control, set, tag);
@@ -88,9 +99,13 @@ static void report_tag(void *control, uint32_t set, uint32_t tag)
 
 static void sweep(struct loader *loader)
 {
-	int err = sweep_pass(loader->datapath, loader->config->sw.sets, &loader->sweep_cursor,
-			     report_tag, loader->control);
+	int err = 0;
 
+	if (loader->tofino)
+		tofino_sweep(loader->tofino, loader->control);
+	else
+		err = sweep_pass(loader->datapath, loader->config->sw.sets, &loader->sweep_cursor,
+				 report_tag, loader->control);
 	if (err)
 		log_warning("cannot read the table: %s", strerror(-err));
 	control_flush(loader->control);
@@ -201,7 +216,7 @@ static int open_control_port(struct loader *loader, struct error *error)
 	if (errno == EADDRNOTAVAIL)
 		return error_set(error, EADDRNOTAVAIL,
 				 "switch.address %s is not this host's: give it to a veth whose "
-				 "peer is among switch.client_ports",
+				 "peer is among switch.client_ports, or to a Tofino's CPU port",
 				 ip);
 	if (errno == EADDRINUSE)
 		return error_set(error, EADDRINUSE,
@@ -256,7 +271,7 @@ static int find_node(const struct config *config, struct error *error)
 	return own;
 }
 
-static int start(struct loader *loader, struct error *error)
+static int start(struct loader *loader, const struct tofino_plan *plan, struct error *error)
 {
 	const struct switch_config *own = &loader->own;
 	int err = open_signals(loader, error);
@@ -264,7 +279,11 @@ static int start(struct loader *loader, struct error *error)
 	if (!err)
 		err = secret_load(&loader->secret, loader->config, error);
 	if (!err)
-		err = open_control_port(loader, error) ?: nics_watch(&loader->links_fd, error);
+		err = open_control_port(loader, error);
+	if (!err && plan)
+		return tofino_start(&loader->tofino, plan, own->sets, error);
+	if (!err)
+		err = nics_watch(&loader->links_fd, error);
 	if (!err && own->place.role == ROLE_LEAF)
 		err = uplink_open(&loader->uplink, &own->place, error);
 	if (!err)
@@ -282,7 +301,7 @@ static int start(struct loader *loader, struct error *error)
 	return 0;
 }
 
-int loader_run(const struct config *config, struct error *error)
+int loader_run(const struct config *config, const struct tofino_plan *plan, struct error *error)
 {
 	struct loader loader = {.config = config, .socket_fd = -1, .signal_fd = -1, .links_fd = -1};
 	const struct control_io io = {&loader, send_datagram, read_status};
@@ -292,7 +311,7 @@ int loader_run(const struct config *config, struct error *error)
 		return node;
 
 	loader.own = switch_config_of(config, node);
-	err = start(&loader, error);
+	err = start(&loader, plan, error);
 	if (!err) {
 		loader.control = control_new(config, &loader.secret, node, &io);
 		err = serve(&loader, error);
@@ -300,6 +319,7 @@ int loader_run(const struct config *config, struct error *error)
 	}
 
 	datapath_close(loader.datapath);
+	tofino_close(loader.tofino);
 	uplink_close(loader.uplink);
 	sodium_memzero(&loader.secret, sizeof(loader.secret));
 	if (loader.socket_fd >= 0)
@@ -311,13 +331,15 @@ int loader_run(const struct config *config, struct error *error)
 	return err;
 }
 
-int loader_stop(const struct config *config, struct error *error)
+int loader_stop(const struct config *config, const struct tofino_plan *plan, struct error *error)
 {
 	int node = find_node(config, error);
 	struct switch_config own;
 
 	if (node < 0)
 		return node;
+	if (plan)
+		return tofino_stop(plan, error);
 	own = switch_config_of(config, node);
 	return datapath_stop(&own, error);
 }

@@ -3,8 +3,11 @@
 
 #include "common/config/config.h"
 
+/* With a plan the switch is a Tofino, and with NULL the XDP program. */
+struct tofino_plan;
+
 /* Starts the switch and serves its control port until SIGTERM or SIGINT. Forwarding outlives it. */
-int loader_run(const struct config *config, struct error *error);
+int loader_run(const struct config *config, const struct tofino_plan *plan, struct error *error);
 
 /* Once the loader has ended: ends forwarding, drops the table and restores the interfaces. */
-int loader_stop(const struct config *config, struct error *error);
+int loader_stop(const struct config *config, const struct tofino_plan *plan, struct error *error);

@@ -5,6 +5,7 @@
 #include <jansson.h>
 #include <stdlib.h>
 
+#include "common/config/switches.h"
 #include "common/config/trackers.h"
 
 __asm__(".pushsection .rodata\n"
@@ -31,10 +32,9 @@ static json_t *describe(const struct config *config, const struct wiring *wiring
 	for (unsigned int i = 0; i < wiring->station_count; i++) {
 		const struct wired_station *station = &wiring->stations[i];
 
-		json_array_append_new(stations, json_pack("{sI sI si}", "mac",
-							  (json_int_t)station->mac, "ip",
-							  (json_int_t)station->ip, "port",
-							  station->port));
+		json_array_append_new(stations,
+				      json_pack("{sI sI si}", "mac", (json_int_t)station->mac, "ip",
+						(json_int_t)station->ip, "port", station->port));
 	}
 	return json_pack("{sI si si si so so}", "address", (json_int_t)switch_ip(config, 0),
 			 "dirty_port", config->sw.dirty_port, "sets", config->sw.sets, "ways",
@@ -47,10 +47,11 @@ int tofino_plan_new(struct tofino_plan **plan, const struct config *config, cons
 	struct wiring *wiring;
 	int err;
 
-	if (switch_count(config) != 1)
+	if (!switch_count(config))
+		return error_set(error, EINVAL, "[switch] needs an address");
+	if (switch_count(config) > 1 || leaf_count(config))
 		return error_set(error, EINVAL,
-				 "a Tofino must be the cluster's one switch; the config has %u",
-				 switch_count(config));
+				 "a Tofino must be the cluster's only switch, with no leaves");
 	if (config->sw.ways > TOFINO_WAYS)
 		return error_set(error, EINVAL, "switch.ways: a Tofino has stages for %d, not %u",
 				 TOFINO_WAYS, config->sw.ways);

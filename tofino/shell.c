@@ -126,7 +126,8 @@ static int read_report(const struct shell *shell, json_t **report, struct error 
 		return err;
 	}
 	fd = open(shell->output, O_RDONLY | O_CLOEXEC);
-	err = error_set(error, EIO, PROGRAM " did not run the script; is bf_switchd up? It said: %s",
+	err = error_set(error, EIO,
+			PROGRAM " did not run the script; is bf_switchd up? It said: %s",
 			fd < 0 ? "" : read_last_line(fd, buffer, sizeof(buffer)));
 	if (fd >= 0)
 		close(fd);

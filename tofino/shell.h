@@ -1,4 +1,5 @@
-/* Runs scripts in the SDE's bfshell, one at a time and in the background, and takes their reports. */
+/* Runs scripts in the SDE's bfshell, one at a time and in the background, and takes their reports.
+ */
 #pragma once
 
 #include <jansson.h>

@@ -57,8 +57,9 @@ int tofino_start(struct tofino **result, const struct tofino_plan *plan, uint32_
 {
 	struct tofino *tofino = must_alloc(sizeof(*tofino));
 	json_t *report = NULL;
-	int err = shell_open(&tofino->shell, error)
-			  ?: shell_run(tofino->shell, plan, (struct tofino_task){0}, &report, error);
+	int err =
+		shell_open(&tofino->shell, error)
+			?: shell_run(tofino->shell, plan, (struct tofino_task){0}, &report, error);
 
 	if (err) {
 		tofino_close(tofino);

@@ -123,7 +123,8 @@ static int add_port(struct wiring *wiring, const struct wired_port *port, struct
 		servers += known->server;
 	}
 	if (wiring->port_count == WIRING_MAX_PORTS || servers > WIRING_MAX_SERVER_PORTS)
-		return error_set(error, E2BIG, "a Tofino takes %d ports, and %d of them for servers",
+		return error_set(error, E2BIG,
+				 "a Tofino takes %d ports, and %d of them for servers",
 				 WIRING_MAX_PORTS, WIRING_MAX_SERVER_PORTS);
 	wiring->ports[wiring->port_count++] = *port;
 	return 0;
@@ -167,8 +168,8 @@ static int add_line(struct wiring *wiring, char *line, const struct switch_confi
 	if (!count)
 		return 0;
 	if (count != COLUMNS)
-		return error_set(error, EINVAL, "expected NAME PORT SPEED MAC ADDRESS, not %zu words",
-				 count);
+		return error_set(error, EINVAL,
+				 "expected NAME PORT SPEED MAC ADDRESS, not %zu words", count);
 
 	err = parse_port(&port, words, sw, error) ?: parse_station(&station, words, error);
 	station.port = port.number;
@@ -193,7 +194,8 @@ static int check_names(const struct wiring *wiring, const char *list, struct err
 static bool is_behind_server_port(const struct wiring *wiring, uint32_t ip)
 {
 	for (unsigned int i = 0; i < wiring->station_count; i++)
-		for (unsigned int j = 0; wiring->stations[i].ip == ip && j < wiring->port_count; j++)
+		for (unsigned int j = 0; wiring->stations[i].ip == ip && j < wiring->port_count;
+		     j++)
 			if (wiring->ports[j].number == wiring->stations[i].port)
 				return wiring->ports[j].server;
 	return false;
@@ -208,9 +210,9 @@ static int check_whole(const struct wiring *wiring, const struct config *config,
 	for (int host = 0; !err && host < MAX_HOSTS; host++)
 		if (config->hosts[host].present &&
 		    !is_behind_server_port(wiring, config->hosts[host].ip))
-			err = error_set(error, EINVAL,
-					"has no line that puts mds%d's address behind a server port",
-					host);
+			err = error_set(
+				error, EINVAL,
+				"has no line that puts mds%d's address behind a server port", host);
 	return err;
 }
 

@@ -26,6 +26,7 @@ struct wiring {
 	} stations[WIRING_MAX_STATIONS];
 };
 
-/* Reads it, and checks it against the config. Errors name the file and, if there is one, the line. */
+/* Reads it, and checks it against the config. Errors name the file and, if there is one, the line.
+ */
 int wiring_load(struct wiring *wiring, const char *path, const struct config *config,
 		struct error *error);

@@ -50,6 +50,12 @@ static int reopen(struct tables *tables, enum database_mode mode, struct error *
 							    : result;
 }
 
+static bool has_no_names(const struct tables *tables)
+{
+	return !database_property(&tables->database, RECORD_REFERENCE,
+				  "rocksdb.total-sst-files-size");
+}
+
 int tables_open(struct tables **out, const char *path, bool create, uint64_t memory_bytes,
 		struct error *error)
 {
@@ -65,7 +71,7 @@ int tables_open(struct tables **out, const char *path, bool create, uint64_t mem
 		tables_close(tables);
 		return error_set(error, -result, "%s: %s", path, cause.text);
 	}
-	if (create) {
+	if (create && has_no_names(tables)) {
 		name_filter_clear(&tables->filter);
 		tables->filter_usable = tables->filter_complete = true;
 	}
