@@ -37,15 +37,16 @@ register<bit<32>>(1) this_pipe;
 
 struct notes {
 	@field_list(KEPT) port_t recirculated_by;
-	bool bad_checksum;
+	findings found;
 	bool stamped;
 }
 
-parser Parser(packet_in packet, out headers hdr, inout notes note, inout standard_metadata_t standard)
+parser InboundParser(packet_in packet, out headers hdr, inout notes note, inout standard_metadata_t standard)
 {
 	Frame() frame;
 
 	state start {
+		hdr.hop.setInvalid();
 		transition select(note.recirculated_by) {
 			0: rest;
 			default: hop;
@@ -58,7 +59,7 @@ parser Parser(packet_in packet, out headers hdr, inout notes note, inout standar
 	}
 
 	state rest {
-		frame.apply(packet, hdr, note.bad_checksum);
+		frame.apply(packet, hdr, note.found);
 		transition accept;
 	}
 }
@@ -70,7 +71,7 @@ control Verifier(inout headers hdr, inout notes note)
 	}
 }
 
-control Ingress(inout headers hdr, inout notes note, inout standard_metadata_t standard)
+control Inbound(inout headers hdr, inout notes note, inout standard_metadata_t standard)
 {
 	Route() route;
 
@@ -79,13 +80,14 @@ control Ingress(inout headers hdr, inout notes note, inout standard_metadata_t s
 		bit<3> drop = 0;
 
 		this_pipe.write(0, (bit<32>)port[8:7]);
-		route.apply(hdr, standard.checksum_error == 1, port, standard.egress_spec, standard.mcast_grp, drop);
+		note.found.bad_checksum = standard.checksum_error == 1;
+		route.apply(hdr, note.found, port, standard.egress_spec, standard.mcast_grp, drop);
 		if (drop != 0)
 			mark_to_drop(standard);
 	}
 }
 
-control Egress(inout headers hdr, inout notes note, inout standard_metadata_t standard)
+control Outbound(inout headers hdr, inout notes note, inout standard_metadata_t standard)
 {
 	Rewrite() rewrite;
 
@@ -108,9 +110,9 @@ control Mender(inout headers hdr, inout notes note)
 	apply { update_checksum(note.stamped, CHECKSUMMED(hdr.ip), hdr.ip.checksum, HashAlgorithm.csum16); }
 }
 
-control Deparser(packet_out packet, in headers hdr)
+control OutboundDeparser(packet_out packet, in headers hdr)
 {
 	apply { packet.emit(hdr); }
 }
 
-V1Switch(Parser(), Verifier(), Ingress(), Egress(), Mender(), Deparser()) main;
+V1Switch(InboundParser(), Verifier(), Inbound(), Outbound(), Mender(), OutboundDeparser()) main;

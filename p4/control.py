@@ -26,8 +26,8 @@ OUTCOMES = ("forwarded", "flooded", "steered", "malformed", "unauthorized", "too
 class Switch:
     def __init__(self, bfrt: Any, plan: Plan) -> None:
         self.bfrt, self.plan = bfrt, plan
-        self.route = bfrt.switchfs.pipe.Ingress.route
-        self.rewrite = bfrt.switchfs.pipe.Egress.rewrite
+        self.route = bfrt.switchfs.pipe.Inbound.route
+        self.rewrite = bfrt.switchfs.pipe.Outbound.rewrite
         self.serving = self.route.dirty_set.serving
         self.ways = [getattr(self.route.dirty_set, f"way{way}") for way in range(WAYS)]
         self.digest = zlib.crc32(json.dumps(plan, sort_keys=True).encode()) or 1

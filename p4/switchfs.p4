@@ -17,13 +17,9 @@
 
 #include "logic/all.p4"
 
-struct ingress_notes {
-	bool bad_checksum;
-}
-
 struct egress_notes {}
 
-parser IngressParser(packet_in packet, out headers hdr, out ingress_notes notes,
+parser InboundParser(packet_in packet, out headers hdr, out findings found,
 		     out ingress_intrinsic_metadata_t intrinsic)
 {
 	Frame() frame;
@@ -43,12 +39,12 @@ parser IngressParser(packet_in packet, out headers hdr, out ingress_notes notes,
 	}
 
 	state rest {
-		frame.apply(packet, hdr, notes.bad_checksum);
+		frame.apply(packet, hdr, found);
 		transition accept;
 	}
 }
 
-control Ingress(inout headers hdr, inout ingress_notes notes, in ingress_intrinsic_metadata_t intrinsic,
+control Inbound(inout headers hdr, inout findings found, in ingress_intrinsic_metadata_t intrinsic,
 		in ingress_intrinsic_metadata_from_parser_t parsed,
 		inout ingress_intrinsic_metadata_for_deparser_t deparser,
 		inout ingress_intrinsic_metadata_for_tm_t manager)
@@ -56,19 +52,19 @@ control Ingress(inout headers hdr, inout ingress_notes notes, in ingress_intrins
 	Route() route;
 
 	apply {
-		route.apply(hdr, notes.bad_checksum, intrinsic.ingress_port, manager.ucast_egress_port,
+		route.apply(hdr, found, intrinsic.ingress_port, manager.ucast_egress_port,
 			    manager.mcast_grp_a, deparser.drop_ctl);
 	}
 }
 
-control IngressDeparser(packet_out packet, inout headers hdr, in ingress_notes notes,
+control InboundDeparser(packet_out packet, inout headers hdr, in findings found,
 			in ingress_intrinsic_metadata_for_deparser_t deparser)
 {
 	apply { packet.emit(hdr); }
 }
 
 /* An ordinary frame is not parsed again, so nothing can change it. */
-parser EgressParser(packet_in packet, out headers hdr, out egress_notes notes,
+parser OutboundParser(packet_in packet, out headers hdr, out egress_notes notes,
 		    out egress_intrinsic_metadata_t intrinsic)
 {
 	state start {
@@ -89,7 +85,7 @@ parser EgressParser(packet_in packet, out headers hdr, out egress_notes notes,
 	}
 }
 
-control Egress(inout headers hdr, inout egress_notes notes, in egress_intrinsic_metadata_t intrinsic,
+control Outbound(inout headers hdr, inout egress_notes notes, in egress_intrinsic_metadata_t intrinsic,
 	       in egress_intrinsic_metadata_from_parser_t parsed,
 	       inout egress_intrinsic_metadata_for_deparser_t deparser,
 	       inout egress_intrinsic_metadata_for_output_port_t output)
@@ -99,7 +95,7 @@ control Egress(inout headers hdr, inout egress_notes notes, in egress_intrinsic_
 	apply { rewrite.apply(hdr, intrinsic.egress_port, intrinsic.pkt_length, deparser.drop_ctl); }
 }
 
-control EgressDeparser(packet_out packet, inout headers hdr, in egress_notes notes,
+control OutboundDeparser(packet_out packet, inout headers hdr, in egress_notes notes,
 		       in egress_intrinsic_metadata_for_deparser_t deparser)
 {
 	Checksum() mender;
@@ -110,5 +106,5 @@ control EgressDeparser(packet_out packet, inout headers hdr, in egress_notes not
 	}
 }
 
-Pipeline(IngressParser(), Ingress(), IngressDeparser(), EgressParser(), Egress(), EgressDeparser()) pipe;
+Pipeline(InboundParser(), Inbound(), InboundDeparser(), OutboundParser(), Outbound(), OutboundDeparser()) pipe;
 Switch(pipe) main;

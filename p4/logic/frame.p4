@@ -83,12 +83,32 @@ struct headers {
 #define INSERT DIRTY_INSERT
 #define REMOVE DIRTY_REMOVE
 
+/* How an address of the header can be reached. */
+#define UNKNOWN 0
+#define KNOWN 1
+#define ABSENT 2
+
+/* What ingress finds out. The parser zeroes it, which takes no stage. */
+struct findings {
+	bool bad_checksum;
+	bit<4> verdict;
+	bit<1> hit;
+	bit<1> paired;
+	bit<2> target_reach;
+	bit<2> alternative_reach;
+	port_t next_port;
+	port_t target_port;
+	port_t alternative_port;
+	group_t pair_group;
+}
+
 /* Any datagram that is long enough is parsed as if it had a dirty-set header; Admit decides. */
-parser Frame(packet_in packet, inout headers hdr, inout bool bad_checksum)
+parser Frame(packet_in packet, inout headers hdr, out findings found)
 {
 	IP_VERIFIER
 
 	state start {
+		found = { false, FORWARD, 0, 0, UNKNOWN, UNKNOWN, 0, 0, 0, 0 };
 		packet.extract(hdr.ethernet);
 		transition select(hdr.ethernet.protocol) {
 			ETHERTYPE_IPV4: ipv4;
@@ -98,7 +118,7 @@ parser Frame(packet_in packet, inout headers hdr, inout bool bad_checksum)
 
 	state ipv4 {
 		packet.extract(hdr.ip);
-		VERIFY_IP(hdr.ip, bad_checksum)
+		VERIFY_IP(hdr.ip, found.bad_checksum)
 		transition select(hdr.ip.words, hdr.ip.fragment_offset, hdr.ip.protocol) {
 			(5, 0, PROTOCOL_UDP): udp;
 			default: accept;

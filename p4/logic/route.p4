@@ -2,11 +2,6 @@
 
 #define MAX_PAIRS 16384
 
-/* How an address of the header can be reached. */
-#define UNKNOWN 0
-#define KNOWN 1
-#define ABSENT 2
-
 /* Indexes of the counter `outcomes`; p4/control.py names them in this order. */
 #define N_FORWARDED 0
 #define N_FLOODED 1
@@ -42,19 +37,9 @@ control Locate(in bit<32> ip, inout bit<2> reach, inout port_t port)
 	apply { addresses.apply(); }
 }
 
-control Route(inout headers hdr, in bool bad_checksum, in port_t ingress_port,
+control Route(inout headers hdr, inout findings found, in port_t ingress_port,
 	      inout port_t egress_port, inout group_t group, inout bit<3> drop)
 {
-	bit<4> verdict = FORWARD;
-	bit<1> hit = 0;
-	bit<2> target_reach = UNKNOWN;
-	bit<2> alternative_reach = UNKNOWN;
-	bit<1> paired = 0;
-	port_t next_port = 0;
-	port_t target_port = 0;
-	port_t alternative_port = 0;
-	group_t pair_group = 0;
-
 	Admit() admit;
 	DirtySet() dirty_set;
 	Locate() target;
@@ -63,15 +48,15 @@ control Route(inout headers hdr, in bool bad_checksum, in port_t ingress_port,
 
 	action pair(group_t both)
 	{
-		paired = 1;
-		pair_group = both;
+		found.paired = 1;
+		found.pair_group = both;
 	}
 
 	/* Has each server port with each other port. */
 	table pairs {
 		key = {
 			hdr.hop.entry_port: exact;
-			target_port: exact @name("target_port");
+			found.target_port: exact;
 		}
 		actions = { pair; @defaultonly NoAction; }
 		const default_action = NoAction;
@@ -92,7 +77,7 @@ control Route(inout headers hdr, in bool bad_checksum, in port_t ingress_port,
 
 	action to_port(bit<8> route, COUNTER_INDEX outcome)
 	{
-		egress_port = next_port;
+		egress_port = found.next_port;
 		send(route, outcome);
 	}
 
@@ -105,14 +90,14 @@ control Route(inout headers hdr, in bool bad_checksum, in port_t ingress_port,
 	action to_target(bit<8> result, COUNTER_INDEX outcome)
 	{
 		hdr.dirty.result = result;
-		egress_port = target_port;
+		egress_port = found.target_port;
 		send(TO_TARGET, outcome);
 	}
 
 	action to_alternative(COUNTER_INDEX outcome)
 	{
 		hdr.dirty.result = DIRTY_FULL;
-		egress_port = alternative_port;
+		egress_port = found.alternative_port;
 		send(TO_ALTERNATIVE, outcome);
 	}
 
@@ -126,7 +111,7 @@ control Route(inout headers hdr, in bool bad_checksum, in port_t ingress_port,
 	action to_both(COUNTER_INDEX outcome)
 	{
 		hdr.dirty.result = DIRTY_DELIVERED;
-		group = pair_group;
+		group = found.pair_group;
 		send(TO_TARGET_AND_ORIGIN, outcome);
 	}
 
@@ -139,11 +124,11 @@ control Route(inout headers hdr, in bool bad_checksum, in port_t ingress_port,
 
 	table decide {
 		key = {
-			verdict: ternary;
-			hit: ternary;
-			target_reach: ternary;
-			alternative_reach: ternary;
-			paired: ternary;
+			found.verdict: ternary;
+			found.hit: ternary;
+			found.target_reach: ternary;
+			found.alternative_reach: ternary;
+			found.paired: ternary;
 		}
 		actions = {
 			discard; to_port; to_all; to_target; to_alternative; to_origin; to_both; to_group;
@@ -179,13 +164,14 @@ control Route(inout headers hdr, in bool bad_checksum, in port_t ingress_port,
 	apply {
 		/* Only a frame that has recirculated comes with a hop header. */
 		if (hdr.hop.isValid()) {
-			target.apply(hdr.dirty.target_ip, target_reach, target_port);
-			alternative.apply(hdr.dirty.alternative_ip, alternative_reach, alternative_port);
+			target.apply(hdr.dirty.target_ip, found.target_reach, found.target_port);
+			alternative.apply(hdr.dirty.alternative_ip, found.alternative_reach,
+					  found.alternative_port);
 			pairs.apply();
-			dirty_set.apply(hdr.dirty, verdict, hit);
+			dirty_set.apply(hdr.dirty, found.verdict, found.hit);
 		} else {
 			hdr.hop = { AS_IT_IS, 0, ingress_port };
-			admit.apply(hdr, bad_checksum, verdict, next_port);
+			admit.apply(hdr, found.bad_checksum, found.verdict, found.next_port);
 		}
 		decide.apply();
 	}

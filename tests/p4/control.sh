@@ -40,7 +40,7 @@ script "$TMP/saved" | cmp - "$TMP/script.py"
 
 # table NAME FILTER
 table() {
-	jq -c --arg name "switchfs.pipe.Ingress.route.$1" ".[\$name] | $2" "$MOCK_TOFINO/tables.json"
+	jq -c --arg name "switchfs.pipe.Inbound.route.$1" ".[\$name] | $2" "$MOCK_TOFINO/tables.json"
 }
 
 epoch=$(bfshell -b "$TMP/script.py" | jq -e 'select(.fresh) | .epoch')
