@@ -13,8 +13,9 @@
 /* Those that the switch has too mean the same here. */
 #define RELAY_COUNTERS(X)                                                                          \
 	X(inserts)                                                                                 \
-	X(queries) X(removes) X(overflows) X(stale_removes) X(dirty_queries) X(malformed)          \
-		X(unauthorized) X(datagrams_in) X(datagrams_out)
+	X(queries)                                                                                 \
+	X(removes) X(overflows) X(stale_removes) X(dirty_queries) X(malformed) X(unauthorized)     \
+		X(datagrams_in) X(datagrams_out)
 
 #define COUNTER_FIELD(name) uint64_t name;
 
