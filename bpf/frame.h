@@ -29,6 +29,13 @@ struct ethernet {
 	__be16 protocol;
 };
 
+#define VLAN_ID_MASK 0x0fff
+
+/* What follows an Ethernet header whose protocol is a VLAN's. */
+struct vlan_tag {
+	__be16 control, protocol;
+};
+
 struct arp_ipv4 {
 	__be16 hardware, protocol, lengths, operation;
 	struct mac sender_mac;
@@ -43,6 +50,11 @@ struct dirty_datagram {
 	struct udphdr udp;
 	struct dirty_header header;
 };
+
+static __always_inline bool is_vlan(__be16 protocol)
+{
+	return protocol == bpf_htons(ETH_P_8021Q) || protocol == bpf_htons(ETH_P_8021AD);
+}
 
 static __always_inline bool mac_is_group(const struct mac *mac)
 {

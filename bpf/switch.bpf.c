@@ -196,6 +196,24 @@ static __always_inline int switch_ipv4(struct packet *packet, struct iphdr *ip)
 	return forward(packet, &all_ports);
 }
 
+/*
+ * A host takes a frame of VLAN 0 as untagged, and strips any number of such tags. Returns the
+ * counter of a frame that could bring it a stamp that way, or NULL.
+ */
+static __always_inline __u64 *refuse_tagged(struct packet *packet)
+{
+	struct vlan_tag *tag = (void *)(packet->ethernet + 1);
+	struct iphdr *ip = (void *)(tag + 1);
+
+	if ((void *)(ip + 1) > packet->end || (tag->control & bpf_htons(VLAN_ID_MASK)))
+		return NULL;
+	if (is_vlan(tag->protocol))
+		return &packet->count->malformed;
+	if (tag->protocol == bpf_htons(ETH_P_IP) && claims_stamp(ip, packet->end))
+		return &packet->count->unauthorized;
+	return NULL;
+}
+
 SEC("xdp")
 int switchfs_switch(struct xdp_md *context)
 {
@@ -209,6 +227,7 @@ int switchfs_switch(struct xdp_md *context)
 	struct ethernet *ethernet = packet.ethernet;
 	const struct arp_ipv4 *arp = (void *)(ethernet + 1);
 	__be32 arp_target = 0;
+	__u64 *refusals;
 
 	if (!packet.count)
 		return XDP_ABORTED;
@@ -221,6 +240,9 @@ int switchfs_switch(struct xdp_md *context)
 	if (ethernet->protocol == bpf_htons(ETH_P_IP))
 		return switch_ipv4(&packet, (void *)(ethernet + 1));
 
+	refusals = is_vlan(ethernet->protocol) ? refuse_tagged(&packet) : NULL;
+	if (refusals)
+		return drop(refusals);
 	if (ethernet->protocol == bpf_htons(ETH_P_ARP) && (void *)(arp + 1) <= packet.end) {
 		packet.sender.ip = arp->sender_ip;
 		arp_target = arp->target_ip;

@@ -6,6 +6,10 @@
 #define MAX_PORTS 256
 #define MAX_STATIONS 4096
 
+#define UNTAGGED 0
+#define TAGGED 1
+#define HIDING 2 /* a tag behind one of VLAN 0 */
+
 control Admit(in headers hdr, in bool bad_checksum, inout bit<4> verdict, inout port_t port)
 {
 	/* A stage compares fields with constants, so each test of two fields is a difference. */
@@ -20,6 +24,7 @@ control Admit(in headers hdr, in bool bad_checksum, inout bit<4> verdict, inout 
 	bit<1> well_formed = 0;
 	port_t station_port = 0;
 	bit<1> station_known = 0;
+	bit<2> tagging = UNTAGGED;
 
 	action configure(bit<32> address, bit<16> dirty_port, bit<32> beyond_sets)
 	{
@@ -59,6 +64,23 @@ control Admit(in headers hdr, in bool bad_checksum, inout bit<4> verdict, inout 
 		actions = { to_station; @defaultonly NoAction; }
 		const default_action = NoAction;
 		size = MAX_STATIONS;
+	}
+
+	action tagged(bit<2> how) { tagging = how; }
+
+	table tags {
+		key = {
+			hdr.vlan.isValid(): ternary;
+			hdr.vlan.id: ternary;
+			hdr.vlan.protocol: ternary;
+		}
+		actions = { tagged; @defaultonly NoAction; }
+		const default_action = NoAction;
+		const entries = {
+			(true, 0, ETHERTYPE_VLAN): tagged(HIDING);
+			(true, 0, ETHERTYPE_SERVICE_VLAN): tagged(HIDING);
+			(true, _, _): tagged(TAGGED);
+		}
 	}
 
 	action well() { well_formed = 1; }
@@ -129,19 +151,21 @@ control Admit(in headers hdr, in bool bad_checksum, inout bit<4> verdict, inout 
 			hdr.ip.more_fragments: ternary;
 			hdr.ip.fragment_offset: ternary;
 			hdr.udp.isValid(): ternary;
+			tagging: ternary;
 			station_known: ternary;
 		}
 		actions = { malformed; unauthorized; operation; forward; flood; }
 		const default_action = flood;
 		const entries = {
-			(1, _, _, _, _, _, _, _, _, _): malformed();
-			(_, 0, 0, _, _, _, _, _, true, _): unauthorized();
-			(_, 0, _, _, _, _, _, 0, false, _): unauthorized();
-			(_, _, _, 0, 0, 4, 0, _, true, _): operation();
-			(_, _, _, 0, _, 4, 0, _, true, 1): forward();
-			(_, _, _, 0, _, 4, 0, _, true, 0): flood();
-			(_, _, _, 0, _, _, _, _, _, _): malformed();
-			(_, _, _, _, _, _, _, _, _, 1): forward();
+			(1, _, _, _, _, _, _, _, _, _, _): malformed();
+			(_, _, _, _, _, _, _, _, _, HIDING, _): malformed();
+			(_, 0, 0, _, _, _, _, _, true, _, _): unauthorized();
+			(_, 0, _, _, _, _, _, 0, false, _, _): unauthorized();
+			(_, _, _, 0, 0, 4, 0, _, true, UNTAGGED, _): operation();
+			(_, _, _, 0, _, 4, 0, _, true, _, 1): forward();
+			(_, _, _, 0, _, 4, 0, _, true, _, 0): flood();
+			(_, _, _, 0, _, _, _, _, _, UNTAGGED, _): malformed();
+			(_, _, _, _, _, _, _, _, _, _, 1): forward();
 		}
 	}
 
@@ -170,6 +194,7 @@ control Admit(in headers hdr, in bool bad_checksum, inout bit<4> verdict, inout 
 			settings.apply();
 		server_ports.apply();
 		stations.apply();
+		tags.apply();
 		fields.apply();
 
 		switch (kinds.apply().action_run) {

@@ -1,6 +1,8 @@
 /* The headers of a frame, what the switch notes about it, and the parser. */
 
 #define ETHERTYPE_IPV4 0x0800
+#define ETHERTYPE_VLAN 0x8100
+#define ETHERTYPE_SERVICE_VLAN 0x88a8
 #define PROTOCOL_UDP 17
 #define ETHERNET_BYTES 14
 #define IPV4_BYTES 20
@@ -37,6 +39,12 @@ header ethernet_header {
 	bit<16> protocol;
 }
 
+header vlan_header {
+	bit<4> priority;
+	bit<12> id;
+	bit<16> protocol;
+}
+
 header ipv4_header {
 	bit<4> version;
 	bit<4> words;
@@ -67,6 +75,7 @@ header udp_header {
 struct headers {
 	hop_header hop;
 	ethernet_header ethernet;
+	vlan_header vlan;
 	ipv4_header ip;
 	udp_header udp;
 	dirty_header dirty;
@@ -112,6 +121,17 @@ parser Frame(packet_in packet, inout headers hdr, out findings found)
 		packet.extract(hdr.ethernet);
 		transition select(hdr.ethernet.protocol) {
 			ETHERTYPE_IPV4: ipv4;
+			ETHERTYPE_VLAN: vlan;
+			ETHERTYPE_SERVICE_VLAN: vlan;
+			default: accept;
+		}
+	}
+
+	/* A host takes a frame of VLAN 0 as untagged, so that could bring it a forged stamp. */
+	state vlan {
+		packet.extract(hdr.vlan);
+		transition select(hdr.vlan.id, hdr.vlan.protocol) {
+			(0, ETHERTYPE_IPV4): ipv4;
 			default: accept;
 		}
 	}

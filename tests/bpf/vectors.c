@@ -60,6 +60,21 @@ CHANGE(as_tcp, frame->ip.protocol = IPPROTO_TCP)
 CHANGE(to_everyone, for_host_1(frame); memset(frame->ethernet.h_dest, 0xff, ETH_ALEN))
 CHANGE(other_protocol, for_host_1(frame); frame->ethernet.h_proto = htons(ETH_P_802_EX1))
 
+#define TAGGED(name, untagged, ...)                                                                \
+	static void name(struct frame *frame)                                                      \
+	{                                                                                          \
+		untagged(frame);                                                                   \
+		insert_bytes(frame, offsetof(struct ethhdr, h_proto), (uint8_t[]){__VA_ARGS__});   \
+	}
+
+/* Hosts take VLAN 0, which only carries a priority, for no tag at all. */
+TAGGED(forged_in_vlan_0, forged, 0x81, 0x00, 0xa0, 0x00)
+TAGGED(forged_in_service_0, forged, 0x88, 0xa8, 0x00, 0x00)
+TAGGED(forged_in_two_tags, forged_in_vlan_0, 0x81, 0x00, 0x00, 0x00)
+TAGGED(forged_in_vlan_7, forged, 0x81, 0x00, 0x00, 0x07)
+TAGGED(with_a_priority, for_host_1, 0x81, 0x00, 0xa0, 0x00)
+TAGGED(operation_in_vlan_0, not_to_fragment, 0x81, 0x00, 0x00, 0x00)
+
 static void bad_checksum(struct frame *frame)
 {
 	frame->ip.check ^= 1;
@@ -133,6 +148,9 @@ const struct vector vectors[] = {
 	{"a forged stamp", IS_UNAUTHORIZED, 0, CLIENT, QUERY(4, 7), .change = forged},
 	{"from a server", IS_UNAUTHORIZED, 0, 0, QUERY(4, 7), .change = forged},
 	{"behind IP options", IS_UNAUTHORIZED, 0, CLIENT, QUERY(4, 7), .change = forged_with_options},
+	{"in VLAN 0", IS_UNAUTHORIZED, 0, CLIENT, QUERY(4, 7), .change = forged_in_vlan_0},
+	{"in 802.1ad's", IS_UNAUTHORIZED, 0, CLIENT, QUERY(4, 7), .change = forged_in_service_0},
+	{"in two of them", IS_MALFORMED, 0, CLIENT, QUERY(4, 7), .change = forged_in_two_tags},
 	{"another magic", IS_MALFORMED, 0, 0, INSERT(4, 7), .change = other_magic},
 	{"another version", IS_MALFORMED, 0, 0, INSERT(4, 7), .change = other_version},
 	{"a byte too long", IS_MALFORMED, 0, 0, INSERT(4, 7), .change = too_long},
@@ -163,6 +181,9 @@ const struct vector vectors[] = {
 	{"a broadcast", IS_UNTOUCHED, EVERYONE & ~HOST(2), 2, INSERT(4, 7), .change = to_everyone},
 	{"for another port", IS_UNTOUCHED, EVERYONE - 1, 0, INSERT(4, 7), .change = for_another_port},
 	{"TCP", IS_UNTOUCHED, EVERYONE - 1, 0, INSERT(4, 7), .change = as_tcp},
+	{"another VLAN's stamp", IS_UNTOUCHED, HOST(1), 0, QUERY(4, 7), .change = forged_in_vlan_7},
+	{"a priority", IS_UNTOUCHED, HOST(1), 0, INSERT(4, 7), .change = with_a_priority},
+	{"a tagged insert", IS_UNTOUCHED, EVERYONE - 1, 0, INSERT(4, 7), .change = operation_in_vlan_0},
 	{"none of those set a tag", DIRTY_CLEAN, HOST(0), CLIENT, QUERY(4, 7)},
 	{"or cleared one", DIRTY_DIRTY, HOST(0), CLIENT, QUERY(2, 7)},
 	{"or moved a sequence", DIRTY_DONE, ALL_SERVERS, 0, REMOVE(2, 8, 1), .sender = 5},
