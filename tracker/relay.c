@@ -14,7 +14,8 @@
 #define RELAY_COUNTERS(X)                                                                          \
 	X(inserts)                                                                                 \
 	X(queries)                                                                                 \
-	X(removes) X(overflows) X(stale_removes) X(dirty_queries) X(malformed) X(unauthorized)     \
+	X(removes)                                                                                 \
+	X(overflows) X(stale_removes) X(dirty_queries) X(malformed) X(unauthorized)                \
 		X(datagrams_in) X(datagrams_out)
 
 #define COUNTER_FIELD(name) uint64_t name;

@@ -5,9 +5,10 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "mds/store/journal.h"
+#include "mds/store/journal/journal.h"
+#include "mds/store/journal/replay.h"
 #include "mds/store/key.h"
-#include "mds/store/replay.h"
+#include "mds/store/read_ahead.h"
 #include "mds/store/scan.h"
 
 /* Each generation's share of the memory. The disk's caches and sorting take the rest. */
@@ -40,6 +41,7 @@ struct store {
 	bool dumping;
 	int failure;
 	struct error failure_text;
+	struct read_ahead ahead[RECORD_KINDS];
 	uint64_t write_backs;
 	uint64_t table_reads;
 	uint8_t value[RECORD_MAX_BYTES];
@@ -152,8 +154,11 @@ static int read_table(struct store *store, const struct key *key, struct bytes *
 	if (size < 0)
 		return size == -ENOENT ? -ENOENT : -EIO;
 	*value = (struct bytes){store->value, size};
-	if (may_cache(store))
+	if (may_cache(store)) {
 		generation_cache(store->active.rows, key, *value);
+		read_ahead_after(&store->ahead[key->kind], key, store->disk, store->active.rows,
+				 store->frozen.rows);
+	}
 	return 0;
 }
 

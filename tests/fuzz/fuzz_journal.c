@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "mds/store/format.h"
+#include "mds/store/journal/format.h"
 #include "tests/fuzz/scene.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/memory_disk.h"

@@ -4,7 +4,7 @@
 #include <stdarg.h>
 #include <string.h>
 
-#include "mds/store/format.h"
+#include "mds/store/journal/format.h"
 #include "tests/support/memory_disk.h"
 #include "tests/support/store_model.h"
 
@@ -148,6 +148,62 @@ static void scans_alternate_with_puts_in_a_large_directory(void **state)
 	}
 }
 
+static uint64_t table_reads(const struct store *store)
+{
+	struct store_stats stats;
+
+	store_read_stats(store, &stats);
+	return stats.table_reads;
+}
+
+/* With `finish` off, the write-back stays under way, so the tables hold older values. */
+static void fill_a_generation(struct store *store, bool finish)
+{
+	static const uint8_t filler[1000];
+	int64_t next = disk->ops->first_segment(disk) + 1;
+
+	for (uint64_t id = 1; disk->ops->size(disk, next) < 0; id++) {
+		assert_int_equal(store_admit(store, STORE_NEW_WORK), 0);
+		store_put(store, &(struct key){.kind = RECORD_INODE, .id = id},
+			  (struct bytes){filler, sizeof(filler)});
+		assert_int_equal(store_commit(store, &error), 0);
+	}
+	if (finish)
+		memory_disk_finish(disk);
+	assert_int_equal(store_commit(store, &error), 0);
+}
+
+static void reading_ahead_saves_lookups_and_revives_nothing(void **state)
+{
+	enum {
+		ROWS = 5000
+	};
+	struct key key = {.kind = RECORD_INODE, .shard = 7};
+	struct store *store;
+	struct bytes value;
+
+	(void)state;
+	begin(1, 4 * MIB);
+	assert_int_equal(store_model_open(model, disk, false, &error), 0);
+	store = store_model_store(model);
+	for (key.id = 0; key.id < ROWS; key.id++)
+		store_put(store, &key, (struct bytes){&key.id, sizeof(key.id)});
+	fill_a_generation(store, true);
+	for (key.id = 0; key.id < ROWS; key.id += 10)
+		store_delete(store, &key);
+	fill_a_generation(store, false);
+	for (key.id = 5; key.id < ROWS; key.id += 10)
+		store_delete(store, &key);
+
+	for (uint64_t i = 0; i < ROWS; i++) {
+		key.id = i * 1237 % ROWS;
+		assert_int_equal(store_get(store, &key, &value), key.id % 5 ? 0 : -ENOENT);
+		if (key.id % 5)
+			assert_memory_equal(value.data, &key.id, sizeof(key.id));
+	}
+	assert_in_range(table_reads(store), 1, ROWS / 20);
+}
+
 /* Leaves segments 2 and 3, both synced, with the write-back of 2 still to do. */
 static int two_segments(void **state)
 {
@@ -257,6 +313,7 @@ int main(void)
 		cmocka_unit_test(random_work_survives_every_fault),
 		cmocka_unit_test_teardown(service_resumes_after_a_full_disk, end),
 		cmocka_unit_test_teardown(scans_alternate_with_puts_in_a_large_directory, end),
+		cmocka_unit_test_teardown(reading_ahead_saves_lookups_and_revives_nothing, end),
 		damage_test(any_synced_byte_that_changes_is_reported),
 		damage_test(short_segments_are_reported),
 		damage_test(missing_first_segment_is_reported),

@@ -1,5 +1,5 @@
 /* Encodes and checks the parts of a journal segment. */
-#include "mds/store/format.h"
+#include "mds/store/journal/format.h"
 
 #include <assert.h>
 #include <endian.h>

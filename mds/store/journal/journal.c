@@ -1,5 +1,5 @@
 /* Appends to the last segment, keeps space reserved ahead of it, and starts the next. */
-#include "mds/store/journal.h"
+#include "mds/store/journal/journal.h"
 
 #include <assert.h>
 #include <errno.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mds/store/disk.h"
-#include "mds/store/format.h"
+#include "mds/store/journal/format.h"
 #include "mds/store/store.h"
 
 struct journal;

@@ -1,5 +1,5 @@
 /* Reads the journal at start, and tells a torn tail from damage. */
-#include "mds/store/replay.h"
+#include "mds/store/journal/replay.h"
 
 #include <errno.h>
 #include <stdlib.h>
