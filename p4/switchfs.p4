@@ -19,15 +19,17 @@
 
 struct egress_notes {}
 
+/* The parser fills the whole word that the port is in, and would spoil findings that shared it. */
+@pa_solitary("ingress", "ig_intr_md.ingress_port")
 parser InboundParser(packet_in packet, out headers hdr, out findings found,
-		     out ingress_intrinsic_metadata_t intrinsic)
+		     out ingress_intrinsic_metadata_t ig_intr_md)
 {
 	Frame() frame;
 
 	state start {
-		packet.extract(intrinsic);
+		packet.extract(ig_intr_md);
 		packet.advance(PORT_METADATA_SIZE);
-		transition select(intrinsic.ingress_port) {
+		transition select(ig_intr_md.ingress_port) {
 			RECIRCULATION_PORT &&& DEVPORT_PORT_MASK: hop;
 			default: rest;
 		}
@@ -44,7 +46,7 @@ parser InboundParser(packet_in packet, out headers hdr, out findings found,
 	}
 }
 
-control Inbound(inout headers hdr, inout findings found, in ingress_intrinsic_metadata_t intrinsic,
+control Inbound(inout headers hdr, inout findings found, in ingress_intrinsic_metadata_t ig_intr_md,
 		in ingress_intrinsic_metadata_from_parser_t parsed,
 		inout ingress_intrinsic_metadata_for_deparser_t deparser,
 		inout ingress_intrinsic_metadata_for_tm_t manager)
@@ -52,7 +54,7 @@ control Inbound(inout headers hdr, inout findings found, in ingress_intrinsic_me
 	Route() route;
 
 	apply {
-		route.apply(hdr, found, intrinsic.ingress_port, manager.ucast_egress_port,
+		route.apply(hdr, found, ig_intr_md.ingress_port, manager.ucast_egress_port,
 			    manager.mcast_grp_a, deparser.drop_ctl);
 	}
 }
@@ -65,7 +67,7 @@ control InboundDeparser(packet_out packet, inout headers hdr, in findings found,
 
 /* An ordinary frame is not parsed again, so nothing can change it. */
 parser OutboundParser(packet_in packet, out headers hdr, out egress_notes notes,
-		    out egress_intrinsic_metadata_t intrinsic)
+		      out egress_intrinsic_metadata_t intrinsic)
 {
 	state start {
 		packet.extract(intrinsic);
@@ -86,9 +88,9 @@ parser OutboundParser(packet_in packet, out headers hdr, out egress_notes notes,
 }
 
 control Outbound(inout headers hdr, inout egress_notes notes, in egress_intrinsic_metadata_t intrinsic,
-	       in egress_intrinsic_metadata_from_parser_t parsed,
-	       inout egress_intrinsic_metadata_for_deparser_t deparser,
-	       inout egress_intrinsic_metadata_for_output_port_t output)
+		 in egress_intrinsic_metadata_from_parser_t parsed,
+		 inout egress_intrinsic_metadata_for_deparser_t deparser,
+		 inout egress_intrinsic_metadata_for_output_port_t output)
 {
 	Rewrite() rewrite;
 
@@ -96,7 +98,7 @@ control Outbound(inout headers hdr, inout egress_notes notes, in egress_intrinsi
 }
 
 control OutboundDeparser(packet_out packet, inout headers hdr, in egress_notes notes,
-		       in egress_intrinsic_metadata_for_deparser_t deparser)
+			 in egress_intrinsic_metadata_for_deparser_t deparser)
 {
 	Checksum() mender;
 

@@ -81,6 +81,7 @@ control Admit(in headers hdr, in bool bad_checksum, inout bit<4> verdict, inout 
 			(true, 0, ETHERTYPE_SERVICE_VLAN): tagged(HIDING);
 			(true, _, _): tagged(TAGGED);
 		}
+		size = 16;
 	}
 
 	action well() { well_formed = 1; }
@@ -107,6 +108,7 @@ control Admit(in headers hdr, in bool bad_checksum, inout bit<4> verdict, inout 
 			(DIRTY_MAGIC, DIRTY_VERSION, DIRTY_REMOVE, _, _, _,
 			 0 &&& (0x10000 - DIRTY_MAX_SENDERS)): well();
 		}
+		size = 16;
 	}
 
 	action to_pipe(port_t egress)
@@ -167,6 +169,7 @@ control Admit(in headers hdr, in bool bad_checksum, inout bit<4> verdict, inout 
 			(_, _, _, 0, _, _, _, _, _, UNTAGGED, _): malformed();
 			(_, _, _, _, _, _, _, _, _, _, 1): forward();
 		}
+		size = 16;
 	}
 
 	table operations {
@@ -187,6 +190,7 @@ control Admit(in headers hdr, in bool bad_checksum, inout bit<4> verdict, inout 
 			(true, false, 1, 0, 0, IPV4_BYTES, _, 1): operation();
 			(true, false, 1, 0, 0, IPV4_BYTES, _, 0): unauthorized();
 		}
+		size = 16;
 	}
 
 	apply {

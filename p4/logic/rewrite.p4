@@ -5,6 +5,7 @@
 control Rewrite(inout headers hdr, in port_t egress_port, in bit<16> frame_bytes, inout bit<3> drop)
 {
 	bit<48> origin_mac = 0;
+	bit<16> needed_bytes = 0;
 	bit<16> missing_bytes = 0;
 
 	COUNTER(truncated, 1)
@@ -44,6 +45,10 @@ control Rewrite(inout headers hdr, in port_t egress_port, in bit<16> frame_bytes
 		hdr.udp.destination = port;
 	}
 
+	/* An action has time for one step of arithmetic, and a condition for none. */
+	action find_needed() { needed_bytes = hdr.ip.length + ETHERNET_BYTES; }
+	action find_missing() { missing_bytes = needed_bytes |-| frame_bytes; }
+
 	action cut_short()
 	{
 		drop = 1;
@@ -53,16 +58,14 @@ control Rewrite(inout headers hdr, in port_t egress_port, in bit<16> frame_bytes
 	apply {
 		if (hdr.hop.route == TO_ITS_PIPE) {
 			/* Ingress does not know a frame's length. */
-			missing_bytes = hdr.ip.length + ETHERNET_BYTES;
-			missing_bytes = missing_bytes |-| frame_bytes;
+			find_needed();
+			find_missing();
 			if (missing_bytes != 0)
 				cut_short();
-			return;
-		}
-
-		if (hdr.hop.route == AS_IT_IS) {
+		} else if (hdr.hop.route == AS_IT_IS) {
 			if (egress_port == hdr.hop.entry_port)
 				drop = 1;
+			hdr.hop.setInvalid();
 		} else {
 			settings.apply();
 			if (hdr.hop.route == TO_ORIGIN ||
@@ -78,7 +81,7 @@ control Rewrite(inout headers hdr, in port_t egress_port, in bit<16> frame_bytes
 					address(hdr.dirty.target_ip, hdr.dirty.target_port);
 				neighbours.apply();
 			}
+			hdr.hop.setInvalid();
 		}
-		hdr.hop.setInvalid();
 	}
 }

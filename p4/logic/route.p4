@@ -159,6 +159,7 @@ control Route(inout headers hdr, inout findings found, in port_t ingress_port,
 
 			(_, _, _, _, _): discard(N_MALFORMED);
 		}
+		size = 32;
 	}
 
 	apply {
