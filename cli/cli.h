@@ -18,6 +18,8 @@ int cmd_fs(int argc, char **argv);
 int cmd_mount(int argc, char **argv);
 int cmd_status(int argc, char **argv);
 int cmd_fsck(int argc, char **argv);
+int cmd_dump(int argc, char **argv);
+int cmd_load(int argc, char **argv);
 int cmd_bench(int argc, char **argv);
 int cmd_bench_xdp(int argc, char **argv);
 int cmd_key(int argc, char **argv);

@@ -16,6 +16,8 @@ static const struct command {
 	{"fs", cmd_fs, "Make, list, change and remove files and directories"},
 	{"status", cmd_status, "Show which nodes are up, and their counters"},
 	{"fsck", cmd_fsck, "Check the namespace on all servers, and mend it"},
+	{"dump", cmd_dump, "Write a tree with its data as JSON Lines, for a backup"},
+	{"load", cmd_load, "Restore a tree from a dump"},
 	{"bench", cmd_bench, "Measure the rate and latency of an operation"},
 	{"key", cmd_key, "Make the secret; issue and revoke client keys"},
 	{"config", cmd_config, "Check a config file, or list the keys"},

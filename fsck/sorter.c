@@ -3,10 +3,11 @@
 
 #include <assert.h>
 #include <errno.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
+
+#include "common/io/scratch.h"
 
 #define FACT_HEADER_BYTES offsetof(struct fact, bytes)
 #define FAN_IN 8
@@ -68,20 +69,10 @@ static int compare_indexed(const void *a, const void *b, void *sorter)
 		       ((struct sorter *)sorter)->order);
 }
 
-static const char *temporary_directory(void)
-{
-	const char *directory = getenv("TMPDIR");
-
-	return directory && *directory ? directory : "/tmp";
-}
-
 static void fail(struct workspace *workspace, int code)
 {
 	if (!workspace->failure)
-		workspace->failure = error_set(
-			workspace->error, code,
-			"a temporary file in %s: %s; set TMPDIR to a directory that has room",
-			temporary_directory(), strerror(code));
+		workspace->failure = scratch_error(workspace->error, code);
 }
 
 static void count_step(struct workspace *workspace)
@@ -95,16 +86,12 @@ static void count_step(struct workspace *workspace)
 static struct run *run_new(struct workspace *workspace, unsigned level)
 {
 	struct run *run = must_alloc(sizeof(*run));
-	char path[PATH_MAX];
-
-	snprintf(path, sizeof(path), "%s/switchfs-fsck-XXXXXX", temporary_directory());
-
-	int fd = mkstemp(path);
+	int fd = scratch_open();
 
 	run->level = level;
-	run->file = fd < 0 || unlink(path) ? NULL : fdopen(fd, "w+");
+	run->file = fd < 0 ? NULL : fdopen(fd, "w+");
 	if (!run->file)
-		fail(workspace, errno);
+		fail(workspace, fd < 0 ? -fd : errno);
 	if (!run->file && fd >= 0)
 		close(fd);
 	return run;

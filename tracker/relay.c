@@ -15,8 +15,9 @@
 	X(inserts)                                                                                 \
 	X(queries)                                                                                 \
 	X(removes)                                                                                 \
-	X(overflows) X(stale_removes) X(dirty_queries) X(malformed) X(unauthorized)                \
-		X(datagrams_in) X(datagrams_out)
+	X(overflows)                                                                               \
+	X(stale_removes) X(dirty_queries) X(malformed) X(unauthorized) X(datagrams_in)             \
+		X(datagrams_out)
 
 #define COUNTER_FIELD(name) uint64_t name;
 

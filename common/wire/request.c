@@ -80,7 +80,7 @@ void codec_handle_claims(struct codec *codec, struct handle *handle)
 	codec_acl(codec, &handle->default_acl);
 }
 
-static void codec_handle(struct codec *codec, struct handle *handle)
+void codec_handle(struct codec *codec, struct handle *handle)
 {
 	codec_handle_claims(codec, handle);
 	codec_u64(codec, &handle->signature);

@@ -272,5 +272,6 @@ void codec_lock(struct codec *codec, struct lock *lock);
 void codec_listed(struct codec *codec, struct listed *listed);
 void codec_scanned(struct codec *codec, struct scanned *scanned);
 
+void codec_handle(struct codec *codec, struct handle *handle);
 /* Everything in a handle but its signature. */
 void codec_handle_claims(struct codec *codec, struct handle *handle);
