@@ -170,11 +170,18 @@ int config_check(const struct config *config, struct error *error);
 /* Defaults, then the text, then config_check(). Errors start with "NAME:LINE: ". */
 int config_parse(struct config *config, const char *name, struct bytes text, struct error *error);
 
+/* Reads a file, and leaves its paths as they are written. */
+int config_read(struct config *config, const char *path, struct error *error);
+
 /* Reads a file; NULL stands for $SWITCHFS_CONFIG. Paths in it are relative to its directory. */
 int config_load(struct config *config, const char *path, struct error *error);
 
 /* Writes a file that config_load() reads back as the same config. */
 void config_write(const struct config *config, FILE *file);
+
+/* The same with "# default" behind each key that has its default, and without those keys. */
+void config_write_marked(const struct config *config, FILE *file);
+void config_write_brief(const struct config *config, FILE *file);
 
 /* Writes every key with its meaning, range and default, in the form of a config file. */
 void config_write_help(FILE *file);

@@ -123,6 +123,25 @@ static char *read_line(char *out, int out_size, void *context)
 	return out;
 }
 
+/* The line that set the key with which the cause opens, as in "switch.sets: ...", or 0. */
+static int line_of_cause(const struct parser *parser)
+{
+	char words[64], *name;
+	const struct config_key *key;
+	struct section section;
+	struct error unused;
+
+	snprintf(words, sizeof(words), "%.*s", (int)strcspn(parser->cause.text, ": "),
+		 parser->cause.text);
+	name = strchr(words, '.');
+	if (!name)
+		return 0;
+	*name++ = '\0';
+	if (section_find(words, &section, &unused) || key_find(section, name, &key, &unused))
+		return 0;
+	return parser->set_at[section.host + 1][key - config_keys];
+}
+
 int config_parse(struct config *config, const char *name, struct bytes text, struct error *error)
 {
 	struct parser parser = {.config = config, .understood = true};
@@ -137,12 +156,16 @@ int config_parse(struct config *config, const char *name, struct bytes text, str
 		parser.result =
 			error_set(&parser.cause, EINVAL, "expected [SECTION] or KEY = VALUE");
 	free(decoded);
-	if (parser.result)
-		return error_set(error, -parser.result, "%s:%d: %s", name, parser.line_number,
-				 parser.cause.text);
-	if (config_check(config, &parser.cause))
-		return error_set(error, EINVAL, "%s: %s", name, parser.cause.text);
-	return 0;
+	if (!parser.result) {
+		parser.result = config_check(config, &parser.cause);
+		if (!parser.result)
+			return 0;
+		parser.line_number = line_of_cause(&parser);
+	}
+	if (!parser.line_number)
+		return error_set(error, -parser.result, "%s: %s", name, parser.cause.text);
+	return error_set(error, -parser.result, "%s:%d: %s", name, parser.line_number,
+			 parser.cause.text);
 }
 
 static int resolve_paths(struct config *config, const char *file, struct error *error)
@@ -168,20 +191,24 @@ static int resolve_paths(struct config *config, const char *file, struct error *
 	return 0;
 }
 
-int config_load(struct config *config, const char *path, struct error *error)
+int config_read(struct config *config, const char *path, struct error *error)
 {
 	struct bytes raw;
-	int result;
+	int result = text_read_file(path, &raw, error);
 
+	if (result)
+		return result;
+	result = config_parse(config, path, raw, error);
+	free((void *)raw.data);
+	return result;
+}
+
+int config_load(struct config *config, const char *path, struct error *error)
+{
 	if (!path)
 		path = getenv("SWITCHFS_CONFIG");
 	if (!path || !*path)
 		return error_set(error, ENOENT,
 				 "no config file: name one with --config or SWITCHFS_CONFIG");
-	result = text_read_file(path, &raw, error);
-	if (result)
-		return result;
-	result = config_parse(config, path, raw, error);
-	free((void *)raw.data);
-	return result ? result : resolve_paths(config, path, error);
+	return config_read(config, path, error) ?: resolve_paths(config, path, error);
 }

@@ -114,8 +114,9 @@ static size_t prefix_size(const char *text, const char *prefix)
 
 static size_t blank_size(const char *text)
 {
-	static const char *const blanks[] = {" ",      "\t",	 "\f",	   "\v",    "\u00a0",
-					     "\u200b", "\u202f", "\u3000", "\ufeff"};
+	static const char *const blanks[] = {" ",      "\t",	 "\f",	   "\v",
+					     "\u00a0", "\u2007", "\u2009", "\u200b",
+					     "\u202f", "\u3000", "\ufeff"};
 	size_t size = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(blanks) && !size; i++)
@@ -138,6 +139,20 @@ char *text_trim(char *text)
 			end = next;
 	}
 	*end = '\0';
+	return text;
+}
+
+char *text_plain_blanks(char *text)
+{
+	char *out = text;
+
+	for (const char *in = text; *in; out++) {
+		size_t size = blank_size(in);
+
+		*out = size ? ' ' : *in;
+		in += size ? size : 1;
+	}
+	*out = '\0';
 	return text;
 }
 
@@ -176,7 +191,9 @@ char *text_unquote(char *text)
 			return cut_at_quote(text + strlen(quotes[i][0]), quotes[i][1]);
 
 	for (char *next = text; *next; next++) {
-		if (starts_comment(*next) && (next == text || isblank((unsigned char)next[-1]))) {
+		size_t size = blank_size(next);
+
+		if ((size || next == text) && starts_comment(next[size])) {
 			*next = '\0';
 			break;
 		}

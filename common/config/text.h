@@ -18,6 +18,9 @@ char *text_next_line(char **text);
 /* Cuts blanks, no-break and zero-width ones too, off both ends, in place. */
 char *text_trim(char *text);
 
+/* Turns each of those blanks into a plain space, in place. */
+char *text_plain_blanks(char *text);
+
 /* Strips a value of its quotes and its trailing comment, in place. NULL if the quotes are bad. */
 char *text_unquote(char *text);
 

@@ -7,6 +7,9 @@
 #include <strings.h>
 
 #include "common/config/keys.h"
+#include "common/config/text.h"
+
+#define MAX_SLIPS 2 /* in a word that is still taken for a misspelling */
 
 struct unit {
 	const char *name;
@@ -28,7 +31,16 @@ static const struct unit duration_units[] = {
 	{"us", 1},
 	{"m", 60 * US_PER_S},
 	{"sec", US_PER_S},
-	{"\u00b5s", 1},
+	{"\u00b5s", 1}, /* the micro sign */
+	{"\u03bcs", 1}, /* the letter mu */
+	{"usec", 1},
+	{"msec", US_PER_MS},
+	{"second", US_PER_S},
+	{"seconds", US_PER_S},
+	{"minute", 60 * US_PER_S},
+	{"minutes", 60 * US_PER_S},
+	{"hour", 3600 * US_PER_S},
+	{"hours", 3600 * US_PER_S},
 	{NULL, 0},
 };
 
@@ -167,13 +179,41 @@ static bool set_value(const struct config_key *key, const char *text, void *fiel
 	}
 }
 
+/* The word that the text is a slip for, or NULL. */
+static const char *nearest_word(const struct config_key *key, const char *text)
+{
+	const char *const *words = key->type == VALUE_ON_OFF ? on_off : key->choices;
+	const char *nearest = NULL;
+	size_t least = MAX_SLIPS + 1;
+
+	for (; words && *words; words++) {
+		size_t distance = text_distance(text, *words);
+
+		if (distance < least && distance < strlen(*words)) {
+			least = distance;
+			nearest = *words;
+		}
+	}
+	return nearest;
+}
+
 int value_parse(const struct config_key *key, const char *text, void *field, struct error *error)
 {
-	char expected[128];
+	char expected[128], plain[2 * CONFIG_LIST_BYTES];
 
+	/* Only in a path do blanks, and their kind, mean something. */
+	if (key->type != VALUE_PATH && strlen(text) < sizeof(plain))
+		text = text_trim(text_plain_blanks(memcpy(plain, text, strlen(text) + 1)));
 	if (set_value(key, text, field))
 		return 0;
+
+	const char *nearest = nearest_word(key, text);
+
 	value_describe(key, expected, sizeof(expected));
+	if (nearest)
+		return error_set(error, EINVAL,
+				 "bad value \"%.80s\" for %s: expected %s; did you mean \"%s\"?",
+				 text, key->name, expected, nearest);
 	return error_set(error, EINVAL, "bad value \"%.80s\" for %s: expected %s", text, key->name,
 			 expected);
 }

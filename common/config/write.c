@@ -9,9 +9,28 @@ static bool opens_section(size_t index)
 	return !index || strcmp(config_keys[index].section, config_keys[index - 1].section) != 0;
 }
 
-static void write_keys(const struct config *config, struct section section, FILE *file)
+/* What becomes of a key that has its default. */
+enum defaults {
+	DEFAULTS_WRITTEN,
+	DEFAULTS_MARKED,
+	DEFAULTS_LEFT_OUT,
+};
+
+static void write_header(struct section section, FILE *file)
+{
+	if (section.host == NO_HOST)
+		fprintf(file, "[%s]\n", section.name);
+	else
+		fprintf(file, "[%.*s%d]\n", (int)strlen(section.name) - 1, section.name,
+			section.host);
+}
+
+/* A section without keys is left out. `started` says whether the file has one already. */
+static void write_section(const struct config *config, struct section section,
+			  enum defaults defaults, bool *started, FILE *file)
 {
 	char value[CONFIG_LIST_BYTES];
+	bool has_header = false;
 
 	for (size_t i = 0; i < config_key_count; i++) {
 		const struct config_key *key = &config_keys[i];
@@ -20,39 +39,60 @@ static void write_keys(const struct config *config, struct section section, FILE
 			continue;
 		value_format(key, (const char *)config + key_offset(key, section.host), value,
 			     sizeof(value));
-		if (!*value)
+
+		bool is_default = key->initial && !strcmp(value, key->initial);
+
+		if (!*value || (is_default && defaults == DEFAULTS_LEFT_OUT))
 			continue;
+		if (!has_header) {
+			fputs(*started ? "\n" : "", file);
+			write_header(section, file);
+		}
+		has_header = *started = true;
 		fprintf(file, "%s = ", key->name);
 		text_write_quoted(value, file);
-		fputc('\n', file);
+		fputs(is_default && defaults == DEFAULTS_MARKED ? "  # default\n" : "\n", file);
 	}
 }
 
-static void write_numbered(const struct config *config, const char *name, FILE *file)
+static bool has_section(const struct config *config, struct section section)
 {
-	for (struct section section = {name, 0}; section.host < section_copies(name);
-	     section.host++) {
-		if (!*(const bool *)((const char *)config + section_presence_offset(section)))
+	return *(const bool *)((const char *)config + section_presence_offset(section));
+}
+
+static void write_sections(const struct config *config, enum defaults defaults, FILE *file)
+{
+	bool started = false;
+
+	for (size_t i = 0; i < config_key_count; i++) {
+		const char *name = config_keys[i].section;
+
+		if (!opens_section(i))
 			continue;
-		fprintf(file, "\n[%.*s%d]\n", (int)strlen(name) - 1, name, section.host);
-		write_keys(config, section, file);
+		if (!section_is_numbered(name)) {
+			write_section(config, (struct section){name, NO_HOST}, defaults, &started,
+				      file);
+			continue;
+		}
+		for (struct section each = {name, 0}; each.host < section_copies(name); each.host++)
+			if (has_section(config, each))
+				write_section(config, each, defaults, &started, file);
 	}
 }
 
 void config_write(const struct config *config, FILE *file)
 {
-	for (size_t i = 0; i < config_key_count; i++) {
-		const char *name = config_keys[i].section;
+	write_sections(config, DEFAULTS_WRITTEN, file);
+}
 
-		if (!opens_section(i) || section_is_numbered(name))
-			continue;
-		fprintf(file, "%s[%s]\n", i ? "\n" : "", name);
-		write_keys(config, (struct section){name, NO_HOST}, file);
-	}
-	write_numbered(config, SPINE_SECTION, file);
-	write_numbered(config, LEAF_SECTION, file);
-	write_numbered(config, HOST_SECTION, file);
-	write_numbered(config, DATA_SECTION, file);
+void config_write_marked(const struct config *config, FILE *file)
+{
+	write_sections(config, DEFAULTS_MARKED, file);
+}
+
+void config_write_brief(const struct config *config, FILE *file)
+{
+	write_sections(config, DEFAULTS_LEFT_OUT, file);
 }
 
 void config_write_help(FILE *file)

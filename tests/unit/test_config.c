@@ -51,6 +51,23 @@ static void forms_that_people_save(void **state)
 	assert_memory_equal(&config, &expected, sizeof(config));
 }
 
+/* As a value comes when it is pasted from a web page or a word processor. */
+static void blanks_of_any_kind(void **state)
+{
+	(void)state;
+	assert_int_equal(parse(&config, BASE
+			       "store = /a\u00a0b\u00a0# c\n[switch]\n"
+			       "server_ports = a\u00a0b\n[mds]\nmemory = 2\u202fGiB\n"
+			       "workers = \" 3 \"\nopen_lease = 2 Minutes\npush_delay = 7\u03bcs"),
+			 0);
+	assert_string_equal(config.hosts[0].store, "/a\u00a0b");
+	assert_string_equal(config.sw.server_ports, "a b");
+	assert_int_equal(config.mds.memory_bytes, 2048 * MIB);
+	assert_int_equal(config.mds.workers, 3);
+	assert_int_equal(config.mds.open_lease_us, 120 * US_PER_S);
+	assert_int_equal(config.mds.push_delay_us, 7);
+}
+
 static void errors_name_line_and_cause(void **state)
 {
 	static const char *const cases[][2] = {
@@ -71,7 +88,10 @@ static void errors_name_line_and_cause(void **state)
 		{"port = 1", "f:1: \"port\" comes before any [section]"},
 		{BASE "[mds1]", "f: [mds1] needs an address"},
 		{BASE "[mds1]\naddress = 10.0.0.2", "same address and port"},
-		{BASE "[switch]\nsets = 3", "not a power of two"},
+		{BASE "[switch]\nsets = 3", "f:6: switch.sets: 3 is not a power of two"},
+		{BASE "[cluster]\ntracker = onwer", "f:6: bad value \"onwer\" for tracker"},
+		{BASE "[cluster]\ntracker = owner.", "did you mean \"owner\"?"},
+		{BASE "[cluster]\nauth = ture", "did you mean \"true\"?"},
 		{BASE "[switch2]\naddress = 10.0.0.7", "with no gap"},
 		{BASE "[switch16]", "[switch0] to [switch15]"},
 		{BASE "[leaf16]", "[leaf0] to [leaf15]"},
@@ -120,6 +140,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(values_and_defaults),
 		cmocka_unit_test(forms_that_people_save),
+		cmocka_unit_test(blanks_of_any_kind),
 		cmocka_unit_test(errors_name_line_and_cause),
 		cmocka_unit_test(written_file_loads_the_same),
 	};
