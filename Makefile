@@ -54,7 +54,7 @@ play: deps ## leave a cluster running and mounted (as root); DIR=/mnt/switchfs s
 	@PATH="$(abspath $(BUILD)):$$PATH" scripts/play
 
 clean: ## delete what was built
-	rm -rf $(addprefix $(BUILD)/,gen obj asan p4 sim fuzz tests lint switchfs libswitchfs.so $(SONAME))
+	rm -rf $(addprefix $(BUILD)/,gen obj asan p4 sim fuzz tests lint man switchfs libswitchfs.* switchfs_*.deb)
 
 $(BUILD)/gen/%.bpf.o: bpf/%.bpf.c
 	@mkdir -p $(@D)
@@ -93,7 +93,7 @@ $(BUILD)/$(SONAME): $(call objects,obj,$(LIBRARY_SOURCES)) $(BUILD)/obj/common.a
 $(BUILD)/libswitchfs.so: $(BUILD)/$(SONAME)
 	@ln -sf $(SONAME) $@
 
-include mk/p4.mk mk/test.mk mk/bench.mk mk/lint.mk
+include mk/p4.mk mk/test.mk mk/bench.mk mk/lint.mk mk/install.mk
 
 .SECONDARY:
 .DELETE_ON_ERROR:

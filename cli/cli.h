@@ -9,6 +9,10 @@ enum {
 	EXIT_USAGE = 2,
 };
 
+int cmd_standalone(int argc, char **argv);
+int cmd_init(int argc, char **argv);
+int cmd_doctor(int argc, char **argv);
+int cmd_mount_helper(int argc, char **argv);
 int cmd_rig(int argc, char **argv);
 int cmd_switch(int argc, char **argv);
 int cmd_tracker(int argc, char **argv);

@@ -7,7 +7,10 @@ static const char help[] =
 	"Usage: switchfs data --host N [--config FILE]\n"
 	"\n"
 	"Runs the data node of section [dataN] in the foreground, and logs to standard error.\n"
-	"An empty store is formatted. SIGTERM or SIGINT ends it.\n";
+	"An empty store is formatted. SIGTERM or SIGINT ends it.\n"
+	"\n"
+	"Example:\n"
+	"  switchfs data --host 0 --config /etc/switchfs/switchfs.conf\n";
 
 int cmd_data(int argc, char **argv)
 {

@@ -42,7 +42,26 @@ static const char help[] =
 	"  du PATH...                         Print the bytes and the inodes in each tree\n"
 	"\n"
 	"  --progress       Show progress also when standard error is no terminal\n"
-	"  --user UID:GID   Act as this user\n" CLUSTER_HELP;
+	"  --user UID:GID   Act as this user\n" CLUSTER_HELP "\n"
+	"Examples:\n"
+	"  switchfs fs mkdir -p /a/b\n"
+	"  switchfs fs create /a/empty\n"
+	"  switchfs fs ls /a\n"
+	"  switchfs fs stat --json /a\n"
+	"  switchfs fs chmod 750 /a\n"
+	"  switchfs fs chown 1000:1000 /a\n"
+	"  switchfs fs touch --time 2030-01-31T12:00:00Z /a/empty\n"
+	"  switchfs fs sync /a\n"
+	"  switchfs fs mv /a/empty /a/b/empty\n"
+	"  switchfs fs ln -s b/empty /a/link\n"
+	"  switchfs fs put -r photos /a\n"
+	"  switchfs fs get -r /a/photos restored\n"
+	"  switchfs fs cp -r /a/photos /a/copy\n"
+	"  switchfs fs cat /a/photos/index.txt\n"
+	"  switchfs fs find /a\n"
+	"  switchfs fs du /a\n"
+	"  switchfs fs rm -r /a/copy /a/b/empty\n"
+	"  switchfs fs rmdir /a/b\n";
 
 struct request {
 	struct switchfs *fs;

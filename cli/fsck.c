@@ -17,7 +17,9 @@ static const char help[] =
 	"  --repair         Mend what is found; lost inodes become /lost+found-ID.N\n"
 	"  --json           Print the result as JSON\n"
 	"  --memory MIB     Sort in this much memory, and beyond it in $TMPDIR (default: "
-	"128)\n" CLUSTER_HELP;
+	"128)\n" CLUSTER_HELP "\n"
+	"Example:\n"
+	"  switchfs fsck --config /etc/switchfs/switchfs.conf --repair\n";
 
 static volatile sig_atomic_t interrupted;
 

@@ -21,7 +21,11 @@ static const char help[] =
 	"  revoke   Have every server refuse a key from now on\n"
 	"\n"
 	"issue and revoke read cluster.secret_file. No file is ever overwritten.\n"
-	"\n" CLUSTER_HELP;
+	"\n" CLUSTER_HELP "\n"
+	"Examples:\n"
+	"  switchfs key secret --out secret\n"
+	"  switchfs key issue --out batch.key --user 1000:1000\n"
+	"  switchfs key revoke batch.key\n";
 
 struct request {
 	struct cluster cluster;

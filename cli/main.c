@@ -11,6 +11,9 @@ static const struct command {
 	int (*run)(int argc, char **argv);
 	const char *summary;
 } commands[] = {
+	{"standalone", cmd_standalone, "Serve and mount a whole file system on this host alone"},
+	{"init", cmd_init, "Write the config and the keys of a new cluster"},
+	{"doctor", cmd_doctor, "Check this host and its way to the cluster, and name the cures"},
 	{"rig", cmd_rig, "Run a whole cluster in network namespaces on this machine"},
 	{"mount", cmd_mount, "Mount the file system, so that any program can use it"},
 	{"fs", cmd_fs, "Make, list, change and remove files and directories"},
@@ -32,9 +35,12 @@ static void print_help(FILE *file)
 {
 	fputs("Usage: switchfs COMMAND [ARGUMENT]...\n\n", file);
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-		fprintf(file, "  %-8s %s\n", commands[i].name, commands[i].summary);
+		fprintf(file, "  %-10s %s\n", commands[i].name, commands[i].summary);
 	fputs("\n`switchfs COMMAND --help` says more, and `switchfs --version` gives the version.\n"
-	      "Exit status: 0 done, 1 failed, 2 wrong usage.\n",
+	      "Exit status: 0 done, 1 failed, 2 wrong usage.\n"
+	      "\n"
+	      "Example:\n"
+	      "  switchfs standalone ~/switchfs\n",
 	      file);
 }
 
@@ -67,6 +73,8 @@ int main(int argc, char **argv)
 {
 	int status;
 
+	if (!strcmp(program_invocation_short_name, "mount.switchfs"))
+		return cmd_mount_helper(argc, argv);
 	if (argc < 2) {
 		print_help(stderr);
 		return EXIT_USAGE;

@@ -8,7 +8,10 @@ static const char help[] =
 	"\n"
 	"Runs the metadata server of section [mdsN] in the foreground, and logs to standard "
 	"error.\n"
-	"An empty store is formatted. SIGTERM or SIGINT syncs the journals and ends it.\n";
+	"An empty store is formatted. SIGTERM or SIGINT syncs the journals and ends it.\n"
+	"\n"
+	"Example:\n"
+	"  switchfs mds --host 0 --config /etc/switchfs/switchfs.conf\n";
 
 int cmd_mds(int argc, char **argv)
 {

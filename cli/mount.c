@@ -18,7 +18,9 @@ static const char help[] =
 	"  -o spin=US       How long to poll before sleeping (default 300 microseconds)\n"
 	"  -o OPTION        One of FUSE's, such as ro, suid, dev or noexec\n"
 	"  -f, --foreground Stay, and log to standard error\n"
-	"  --log FILE       Append the log to this file\n" CLUSTER_HELP;
+	"  --log FILE       Append the log to this file\n" CLUSTER_HELP "\n"
+	"Example:\n"
+	"  switchfs mount /mnt/switchfs --config /etc/switchfs/switchfs.conf -o cache=0\n";
 
 /* The mount is there already, so the caller may use it as soon as we return. */
 static int detach(bool foreground, int log_fd, struct error *error)

@@ -30,7 +30,18 @@ static const char help[] =
 	"  list                  Show the rigs, their hosts and their daemons\n"
 	"\n"
 	"Hosts are switch0..., leaf0..., mds0..., data0..., tracker0 and client0...\n"
-	"NAME is $SWITCHFS_RIG, or else \"default\".\n";
+	"NAME is $SWITCHFS_RIG, or else \"default\".\n"
+	"\n"
+	"Examples:\n"
+	"  switchfs rig up --servers 2 --set mds.workers=2\n"
+	"  switchfs rig exec client0 -- switchfs fs mkdir /a\n"
+	"  switchfs rig mount /mnt/switchfs -o cache=0\n"
+	"  switchfs rig kill mds1\n"
+	"  switchfs rig start mds1\n"
+	"  switchfs rig restart switch0\n"
+	"  switchfs rig fault --loss 5\n"
+	"  switchfs rig list\n"
+	"  switchfs rig down --keep\n";
 
 static int finish(int err, const struct error *error)
 {

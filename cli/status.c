@@ -22,7 +22,9 @@ static const char help[] =
 	"\n"
 	"Shows the counters of each switch, leaf, tracker and server, and each data node's space.\n"
 	"Exits with 1 if a node is down.\n"
-	"\n" CLUSTER_HELP;
+	"\n" CLUSTER_HELP "\n"
+	"Example:\n"
+	"  switchfs status --json | jq .servers[].inodes\n";
 
 enum group {
 	SWITCHES,

@@ -17,7 +17,12 @@ static const char help[] =
 	"  --tofino WIRING  The switch is this computer's Tofino, and not the XDP program. Each\n"
 	"                   line of the file is a host: NAME PORT SPEED MAC ADDRESS\n"
 	"\n"
-	"Among several switches, this machine is the [switchN] or [leafN] whose address it has.\n";
+	"Among several switches, this machine is the [switchN] or [leafN] whose address it has.\n"
+	"\n"
+	"Examples:\n"
+	"  switchfs switch run --config /etc/switchfs/switchfs.conf\n"
+	"  switchfs switch stop --config /etc/switchfs/switchfs.conf\n"
+	"  switchfs switch script --config switchfs.conf --tofino wiring\n";
 
 static int print_script(const struct config *config, const struct tofino_plan *plan,
 			struct error *error)

@@ -19,7 +19,10 @@ static const char help[] =
 	"         back to cluster.tracker and cluster.mark, so change those to make it last.\n"
 	"\n"
 	"  --mark MODE      Mark a directory once between pulls, or always (default: "
-	"cluster.mark)\n" CLUSTER_HELP;
+	"cluster.mark)\n" CLUSTER_HELP "\n"
+	"Examples:\n"
+	"  switchfs tracker run --config /etc/switchfs/switchfs.conf\n"
+	"  switchfs tracker use owner --mark always\n";
 
 static int index_of(const char *const *names, const char *name)
 {

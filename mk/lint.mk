@@ -1,9 +1,9 @@
 # `make lint` and `make format`. Each C file is checked again only when it or a header changes.
 
-CODE_FOLDERS := $(wildcard bench bpf cli client common data fsck include loader mds netns tests tofino tracker)
+CODE_FOLDERS := $(wildcard bench bpf cli client common data examples fsck include loader mds netns tests tofino tracker)
 C_FILES := $(call sources,$(CODE_FOLDERS))
 HEADERS := $(shell find $(CODE_FOLDERS) -name '*.h')
-SHELL_FILES = $(shell grep -rlE '^(\#!.*sh|\# shellcheck shell=.*)$$' .ci p4 scripts tests bench 2>/dev/null)
+SHELL_FILES = $(shell grep -rlE '^(\#!.*sh|\# shellcheck shell=.*)$$' .ci p4 packaging scripts tests bench 2>/dev/null)
 PYTHON_FILES = $(shell find $(filter-out build $(BUILD),$(wildcard *)) -name '*.py')
 
 .PHONY: lint lint-all lint-format lint-shell lint-python format
@@ -41,3 +41,6 @@ $(BUILD)/lint/%.ok: %.c $(HEADERS) .clang-tidy | $(SKELETONS)
 
 format: ## rewrite the C files in the project's style
 	@clang-format -i $(C_FILES) $(HEADERS)
+
+# The examples find the header as an installed program does.
+$(BUILD)/lint/examples/%.ok: LANGUAGE += -Iinclude

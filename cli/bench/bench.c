@@ -49,7 +49,24 @@ static const char help[] =
 	"  --rounds N       (default: 7)\n"
 	"  --trackers LIST  (default: switch,server,owner,none)\n"
 	"  --marks LIST     (default: once,always)\n"
-	"  --clients N --rank K   Run it on N hosts, with K from 0; rank 0 prints the result\n";
+	"  --clients N --rank K   Run it on N hosts, with K from 0; rank 0 prints the result\n"
+	"\n"
+	"Examples:\n"
+	"  switchfs bench compare --trackers switch,owner --rounds 3\n"
+	"  switchfs bench echo --ops 300000\n"
+	"  switchfs bench create --path /big --ops 1000000 --json\n"
+	"  switchfs bench stat --path /big --depth 1\n"
+	"  switchfs bench readdir --path /big\n"
+	"  switchfs bench delete --path /big\n"
+	"  switchfs bench mkdir --dirs 64\n"
+	"  switchfs bench statdir --after 100\n"
+	"  switchfs bench rmdir --dirs 64\n"
+	"  switchfs bench datacenter --rate 50000\n"
+	"  switchfs bench training --size 131072\n"
+	"  switchfs bench thumbnail --dirs 16\n"
+	"  switchfs bench replay trace.csv --timed\n"
+	"  switchfs bench tree --from /usr/share --path /tree\n"
+	"  switchfs bench xdp --quick\n";
 
 struct request {
 	const char *name, *file, *target;

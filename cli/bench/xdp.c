@@ -10,7 +10,10 @@ static const char help[] =
 	"inserts overflow at each fill. It needs root, but no cluster, and sends nothing.\n"
 	"\n"
 	"  --quick   Fewer rounds\n"
-	"  --json    Print the result as JSON\n";
+	"  --json    Print the result as JSON\n"
+	"\n"
+	"Example:\n"
+	"  switchfs bench xdp --quick --json\n";
 
 static void print_json(const struct xdp_result *result)
 {

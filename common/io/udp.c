@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#define SOCKET_BUFFER_BYTES (8 * MIB)
 #define BIND_PATIENCE_US US_PER_S
 #define BIND_PAUSE_US (2 * US_PER_MS)
 

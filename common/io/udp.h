@@ -6,6 +6,8 @@
 #include "common/base/error.h"
 #include "common/base/util.h"
 
+#define SOCKET_BUFFER_BYTES (8 * MIB)
+
 /* Returns a bound socket. Several may be shared on one port, and each then gets all broadcasts. */
 int udp_open(struct address address, bool shared, struct error *error);
 

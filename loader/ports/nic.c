@@ -52,6 +52,29 @@ bool nic_is_up(const char *name)
 	return has_flag(name, IFF_UP);
 }
 
+static bool has_offload(const char *name, __u32 command)
+{
+	struct ethtool_value value = {.cmd = command};
+
+	return !ethtool(name, &value) && value.data;
+}
+
+int nic_describe(const char *name, struct nic_facts *facts)
+{
+	struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
+	struct ifreq request = {0};
+	int err = control(SIOCGIFMTU, name, &request);
+
+	*facts = (struct nic_facts){.is_up = nic_is_up(name),
+				    .has_carrier = has_flag(name, IFF_RUNNING),
+				    .has_gro = has_offload(name, ETHTOOL_GGRO),
+				    .leaves_checksums = has_offload(name, ETHTOOL_GTXCSUM),
+				    .mtu = request.ifr_mtu};
+	ethtool(name, &info);
+	snprintf(facts->driver, sizeof(facts->driver), "%s", info.driver);
+	return err;
+}
+
 int nics_watch(int *fd, struct error *error)
 {
 	struct sockaddr_nl address = {.nl_family = AF_NETLINK, .nl_groups = RTMGRP_LINK};

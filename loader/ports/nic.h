@@ -9,6 +9,15 @@
 
 bool nic_is_up(const char *name);
 
+struct nic_facts {
+	bool is_up, has_carrier;
+	bool has_gro, leaves_checksums; /* to the hardware, when it sends */
+	int mtu;
+	char driver[32];
+};
+
+int nic_describe(const char *name, struct nic_facts *facts);
+
 /* Opens a socket that gets a datagram whenever an interface comes, goes or changes. */
 int nics_watch(int *fd, struct error *error);
 
