@@ -24,7 +24,7 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 CLIENT_LIBS := -linih -lsodium -lxxhash
-LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lm
+LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lmicrohttpd -lm
 SONAME := libswitchfs.so.0
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))

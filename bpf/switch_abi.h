@@ -59,25 +59,20 @@ static inline struct port_pair port_pair_of(__u32 a, __u32 b)
 
 /* Those that a leaf has too. */
 #define FORWARDING_COUNTERS(X)                                                                     \
-	X(forwarded)	/* ordinary frames sent on; in a leaf, all */                              \
-	X(flooded)	/* frames of any kind sent to all ports for want of a known one */         \
-	X(malformed)	/* dropped */                                                              \
-	X(unauthorized) /* dropped: an insert or remove from a client, or a forged stamp */
+	X(forwarded, "Ordinary frames sent on; in a leaf, all")                                    \
+	X(flooded, "Frames of any kind sent to all ports for want of a known one")                 \
+	X(malformed, "Dirty-set packets dropped as malformed")                                     \
+	X(unauthorized, "Dropped: inserts and removes from a client, and forged stamps")
 
 /* New rows go at the end, where a pinned map has room for them. */
 #define SWITCH_COUNTERS(X)                                                                         \
-	X(inserts)	 /* also those that overflowed */                                          \
-	X(queries)	 /* also those that found the tag */                                       \
-	X(removes)	 /* also the stale ones */                                                 \
-	X(overflows)	 /* inserts into a full set */                                             \
-	X(stale_removes) /* removes with an old sequence number */                                 \
-	X(dirty_queries) /* queries that found the tag */                                          \
-	X(tags_added)	 /* ways filled */                                                         \
-	X(tags_removed)	 /* ways emptied */                                                        \
+	DIRTY_SET_COUNTERS(X)                                                                      \
+	X(tags_added, "Ways filled")                                                               \
+	X(tags_removed, "Ways emptied")                                                            \
 	FORWARDING_COUNTERS(X)                                                                     \
-	X(too_early) /* dropped: an earlier table might still have been serving */
+	X(too_early, "Packets dropped because an earlier table might still have been serving")
 
-#define SWITCH_COUNTER_FIELD(name) __u64 name;
+#define SWITCH_COUNTER_FIELD(name, help) __u64 name;
 
 struct switch_counters {
 	union {

@@ -59,6 +59,7 @@ static int run(const struct cluster *cluster, const char *directory, const char 
 
 	if (cluster_load(cluster, &config))
 		return EXIT_FAILED;
+	log_set_level(config.monitor.log_level);
 	if (key_load(&key, &config, &error) || control_connect(&fs, &config, &key, &error))
 		return cli_fail("%s", error.text);
 

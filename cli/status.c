@@ -1,20 +1,16 @@
 /* `switchfs status`: asks every node for its counters. */
 #include <errno.h>
 #include <inttypes.h>
-#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "bench/paths.h"
 #include "cli/shared/cluster.h"
 #include "cli/shared/json.h"
+#include "cli/watch/nodes.h"
 #include "common/auth/key_file.h"
-#include "common/config/placement.h"
-#include "common/config/switches.h"
 #include "common/config/trackers.h"
 #include "common/io/udp.h"
 
-#define ANSWER_TIMEOUT_US US_PER_S
 #define TABLE_COLUMNS 6
 
 static const char help[] =
@@ -26,129 +22,15 @@ static const char help[] =
 	"Example:\n"
 	"  switchfs status --json | jq .servers[].inodes\n";
 
-enum group {
-	SWITCHES,
-	LEAVES,
-	TRACKERS,
-	SERVERS,
-	DATA_NODES,
-	GROUPS,
-};
-
-/* Its key in the JSON, and how its nodes' names start. */
-static const struct {
-	const char *key, *prefix;
-} groups[GROUPS] = {
-	[SWITCHES] = {"switches", "switch"},   [LEAVES] = {"leaves", "leaf"},
-	[TRACKERS] = {"trackers", "tracker"},  [SERVERS] = {"servers", "mds"},
-	[DATA_NODES] = {"data_nodes", "data"},
-};
-
-/* A switch, a host with all its workers, or a data node. */
-struct node {
-	const struct config *config;
-	const struct client_key *key;
-	uint16_t number; /* of its first worker */
-	uint32_t workers;
-	enum group group;
-	char name[16];
-	pthread_t thread;
-	bool has_thread;
-	int result;
-	struct error error;
-	struct status status;
-};
-
-static void merge(struct status *sum, const struct status *part)
-{
-	for (int i = 0; i < part->count; i++) {
-		const struct counter *counter = &part->counters[i];
-		struct counter *same = sum->counters, *end = same + sum->count;
-
-		while (same < end && strcmp(same->name, counter->name) != 0)
-			same++;
-		if (same < end && counter->merge == COUNTER_SUM)
-			same->value += counter->value;
-		else if (same < end)
-			same->value = (counter->merge == COUNTER_MAX ? max_u64 : min_u64)(
-				same->value, counter->value);
-		else if (sum->count < STATUS_MAX_COUNTERS)
-			sum->counters[sum->count++] = *counter;
-	}
-}
-
-static int ask_one(struct switchfs *fs, const struct node *node, uint32_t worker,
-		   struct status *status)
-{
-	struct switchfs_statfs space = {0};
-
-	if (node->group != DATA_NODES)
-		return control_status(fs, node->number + worker, ANSWER_TIMEOUT_US, status);
-
-	int result = control_space(fs, node->number, ANSWER_TIMEOUT_US, &space);
-
-	status->counters[status->count++] =
-		(struct counter){.name = "total_bytes", .value = space.total_bytes};
-	status->counters[status->count++] =
-		(struct counter){.name = "available_bytes", .value = space.available_bytes};
-	return result;
-}
-
-static void *ask(void *argument)
-{
-	struct node *node = argument;
-	struct switchfs *fs;
-
-	node->result = control_connect(&fs, node->config, node->key, &node->error);
-	if (node->result)
-		return NULL;
-	for (uint32_t i = 0; i < node->workers && !node->result; i++) {
-		struct status status = {0};
-
-		node->result = ask_one(fs, node, i, &status);
-		if (node->result)
-			error_format(&node->error, "%s", path_failure(fs, node->result));
-		else
-			merge(&node->status, &status);
-	}
-	if (node->result)
-		node->status.count = 0;
-	switchfs_disconnect(fs);
-	return NULL;
-}
-
-/* All at once, so that the dead cost one timeout between them. */
-static void ask_all(struct node *nodes, size_t count)
-{
-	for (size_t i = 0; i < count; i++)
-		nodes[i].has_thread = !pthread_create(&nodes[i].thread, NULL, ask, &nodes[i]);
-	for (size_t i = 0; i < count; i++) {
-		if (nodes[i].has_thread)
-			pthread_join(nodes[i].thread, NULL);
-		else
-			ask(&nodes[i]);
-	}
-}
-
-static struct address address_of(const struct node *node)
-{
-	if (node->group != DATA_NODES)
-		return node_address(node->config, node->number);
-
-	const struct data_config *data = &node->config->data_nodes[node->number];
-
-	return (struct address){data->ip, data->port};
-}
-
 static json_t *json_of(const struct node *nodes, size_t count)
 {
 	json_t *array = json_array();
 
 	for (const struct node *node = nodes; node < nodes + count; node++) {
 		char address[ADDRESS_TEXT_BYTES];
-		json_t *object =
-			json_pack("{ss ss sb}", "name", node->name, "address",
-				  udp_address_text(address, address_of(node)), "up", !node->result);
+		json_t *object = json_pack("{ss ss sb}", "name", node->name, "address",
+					   udp_address_text(address, node_reached_at(node)), "up",
+					   !node->result);
 
 		if (node->result)
 			json_set_text(object, "error", node->error.text);
@@ -180,7 +62,7 @@ static void print_table(const struct node *nodes, size_t count)
 	printf("%-20s", "");
 	for (size_t i = 0; i < count; i++) {
 		printf(" %12s", nodes[i].name);
-		merge(&rows, &nodes[i].status);
+		status_merge(&rows, &nodes[i].status);
 	}
 	printf("\n%-20s", "state");
 	for (size_t i = 0; i < count; i++)
@@ -217,7 +99,7 @@ static int report(const struct node *nodes, size_t count, bool json)
 		while (end < count && nodes[end].group == group)
 			end++;
 		if (json)
-			json_object_set_new(object, groups[group].key,
+			json_object_set_new(object, node_groups[group].key,
 					    json_of(nodes + first, end - first));
 		else
 			print_tables(nodes, first, end);
@@ -229,33 +111,6 @@ static int report(const struct node *nodes, size_t count, bool json)
 		if (nodes[i].result)
 			status = cli_fail("%s: %s", nodes[i].name, nodes[i].error.text);
 	return status;
-}
-
-/* Gives the node its number and its workers, or says that the config has no such node. */
-static bool find_node(struct node *node, unsigned int index)
-{
-	const struct config *config = node->config;
-
-	node->workers = 1;
-	switch (node->group) {
-	case SWITCHES:
-		node->number = NODE_SWITCH + index;
-		return index < switch_count(config);
-	case LEAVES:
-		node->number = NODE_LEAF + index;
-		return index < leaf_count(config);
-	case TRACKERS:
-		node->number = NODE_TRACKER;
-		node->workers = config->tracker.workers;
-		return index == 0 && config->tracker.ip;
-	case SERVERS:
-		node->number = index * MAX_HOST_WORKERS;
-		node->workers = config->mds.workers;
-		return config->hosts[index].present;
-	default:
-		node->number = index;
-		return config->data_nodes[index].present;
-	}
 }
 
 int cmd_status(int argc, char **argv)
@@ -278,16 +133,7 @@ int cmd_status(int argc, char **argv)
 	if (key_load(&key, &config, &error))
 		return cli_fail("%s", error.text);
 
-	nodes = must_alloc((size_t)GROUPS * MAX_HOSTS * sizeof(*nodes));
-	for (enum group group = 0; group < GROUPS; group++) {
-		for (unsigned int index = 0; index < MAX_HOSTS; index++) {
-			nodes[count] = (struct node){&config, &key, .group = group};
-			snprintf(nodes[count].name, sizeof(nodes->name), "%s%u",
-				 groups[group].prefix, index);
-			count += find_node(&nodes[count], index);
-		}
-	}
-	ask_all(nodes, count);
+	nodes = nodes_ask(&config, &key, &count);
 	status = report(nodes, count, json);
 	free(nodes);
 	return status;

@@ -12,6 +12,8 @@
 #include "common/auth/key_file.h"
 #include "common/base/log.h"
 #include "common/io/udp.h"
+#include "common/io/usage.h"
+#include "common/monitor/monitor.h"
 #include "data/collector.h"
 #include "data/peer.h"
 
@@ -26,6 +28,10 @@ struct node {
 	struct completion acceptable, signalled;
 	struct __kernel_timespec pause;
 	bool stops;
+
+	const char *store;
+	struct monitor *monitor;
+	struct completion scraped;
 };
 
 static void on_acceptable(struct completion *completion, int result)
@@ -58,6 +64,25 @@ static void on_signal(struct completion *completion, int result)
 	peers_end(&node->peers);
 }
 
+static void read_status(void *context, struct status *status)
+{
+	const struct node *node = context;
+
+	peers_read_status(&node->peers, status);
+	usage_add(status);
+	usage_add_disk(status, node->store);
+}
+
+static void on_scraped(struct completion *completion, int result)
+{
+	struct node *node = container_of(completion, struct node, scraped);
+
+	(void)result;
+	monitor_answer(node->monitor, 0, read_status, node);
+	io_uring_prep_poll_add(ring_entry(&node->ring, completion), monitor_fd(node->monitor, 0),
+			       POLLIN);
+}
+
 static int run_ring(struct node *node, struct error *error)
 {
 	int result = io_uring_queue_init(RING_ENTRIES, &node->ring, 0);
@@ -66,6 +91,8 @@ static int run_ring(struct node *node, struct error *error)
 		return error_errno(error, -result, "io_uring, which a data node needs");
 	io_uring_prep_poll_add(ring_entry(&node->ring, &node->signalled), node->signal_fd, POLLIN);
 	on_acceptable(&node->acceptable, 0);
+	node->scraped.done = on_scraped;
+	on_scraped(&node->scraped, 0);
 	log_info("data%u serves", node->peers.node);
 
 	while (!result && (!node->stops || node->peers.count)) {
@@ -139,6 +166,9 @@ static int serve(struct node *node, const struct config *config, struct error *e
 	struct collector *collector;
 	int result = prepare_process(node, error);
 
+	node->store = config->data_nodes[number].store;
+	if (!result)
+		result = monitor_start(&node->monitor, config, MONITOR_DATA, number, error);
 	if (!result)
 		result = open_port(node, &config->data_nodes[number], error);
 	if (!result)
@@ -148,6 +178,7 @@ static int serve(struct node *node, const struct config *config, struct error *e
 		result = run_ring(node, error);
 		collector_stop(collector);
 	}
+	monitor_stop(node->monitor);
 	if (node->listen_fd >= 0)
 		close(node->listen_fd);
 	if (node->signal_fd >= 0)

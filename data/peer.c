@@ -41,12 +41,14 @@ struct peer {
 	struct buffer in, out;
 	unsigned int syncs;
 	bool is_advancing;
+	uint64_t began_us; /* of the request that is being answered */
 };
 
 struct sync {
 	struct syncer syncer;
 	struct peer *peer;
 	struct data_header request;
+	uint64_t began_us;
 };
 
 static void advance(struct peer *peer);
@@ -62,9 +64,28 @@ static uint8_t *reply_payload(const struct peer *peer)
 	return peer->out.data + peer->out.end + DATA_HEADER_BYTES;
 }
 
+static void count(struct peer *peer, const struct data_header *request, int result)
+{
+	typeof(peer->peers->counted) *counted = &peer->peers->counted;
+	uint8_t opcode = request->opcode;
+
+	counted->requests++;
+	counted->failures += result < 0;
+	counted->syncs += opcode == DATA_SYNC;
+	if (result >= 0 && opcode == DATA_READ)
+		counted->read_bytes += result;
+	if (result >= 0 && opcode == DATA_WRITE)
+		counted->written_bytes += request->extent.size;
+	if (opcode >= DATA_READ && opcode <= DATA_SYNC)
+		latencies_add(
+			&counted->latencies[opcode == DATA_READ ? LATENCY_READS : LATENCY_UPDATES],
+			clock_monotonic_us() - peer->began_us, 1);
+}
+
 /* The result is a negative errno, or the size of what is at reply_payload(). */
 static void reply(struct peer *peer, struct data_header header, int result)
 {
+	count(peer, &header, result);
 	header.status = result < 0 ? -result : 0;
 	header.payload_bytes = result < 0 ? 0 : result;
 	data_header_seal(&peer->replies, &header, reply_payload(peer),
@@ -122,6 +143,7 @@ static void on_synced(struct syncer *syncer, int result)
 	struct peer *peer = sync->peer;
 
 	peer->syncs--;
+	peer->began_us = sync->began_us;
 	if (peer->state == SERVES)
 		reply(peer, sync->request, result);
 	free(sync);
@@ -135,7 +157,8 @@ static void start_sync(struct peer *peer, const struct data_header *request)
 	*sync = (struct sync){
 		{.ring = peer->peers->ring, .chunks = peer->peers->chunks, .done = on_synced},
 		peer,
-		*request};
+		*request,
+		peer->began_us};
 	peer->syncs++;
 	syncer_start(&sync->syncer, &request->extent);
 }
@@ -241,6 +264,7 @@ static bool take_request(struct peer *peer)
 
 	if (!can_answer(peer, &request))
 		return false;
+	peer->began_us = clock_monotonic_us();
 	if (request.version != DATA_VERSION ||
 	    request.payload_bytes >
 		    (peer->state == SERVES ? DATA_MAX_PAYLOAD_BYTES : DATA_SMALL_PAYLOAD_BYTES)) {
@@ -356,4 +380,13 @@ void peers_end(struct peers *peers)
 
 	LIST_FOREACH(peer, &peers->all, link)
 	end(peer);
+}
+
+void peers_read_status(const struct peers *peers, struct status *status)
+{
+	status_add(status, "connections", COUNTER_SUM, peers->count, "Connections of clients");
+#define ADD_COUNTER(name, help) status_count(status, #name, COUNTER_SUM, peers->counted.name, help);
+	DATA_COUNTERS(ADD_COUNTER)
+	status->has_latencies = true;
+	memcpy(status->latencies, peers->counted.latencies, sizeof(status->latencies));
 }

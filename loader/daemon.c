@@ -16,6 +16,7 @@
 #include "common/config/placement.h"
 #include "common/config/switches.h"
 #include "common/config/trackers.h"
+#include "common/monitor/monitor.h"
 #include "common/tracking/control.h"
 #include "loader/ports/nic.h"
 #include "loader/sweep.h"
@@ -33,6 +34,7 @@ struct loader {
 	struct datapath *datapath;
 	struct tofino *tofino; /* in its place */
 	struct control *control;
+	struct monitor *monitor;
 	struct uplink *uplink; /* of a leaf */
 	uint32_t sweep_cursor;
 	int socket_fd;
@@ -64,22 +66,25 @@ static void read_datapath(const struct loader *loader, struct status *status)
 	struct datapath_links links = datapath_links(loader->datapath);
 	struct switch_counters sums;
 	int err = datapath_read_counters(loader->datapath, &sums);
+	const struct switch_config *own = &loader->own;
+	uint64_t sets = own->place.end_set ? own->place.end_set - own->place.first_set : own->sets;
 
 	if (loader->uplink)
-		status_add(status, "uplink", COUNTER_MAX, links.uplink);
+		status_add(status, "uplink", COUNTER_MAX, links.uplink, "The spine that is in use");
 	else
-		status_add(status, "epoch", COUNTER_MAX, datapath_epoch(loader->datapath));
-#define ADD_COUNTER(name) status_add(status, #name, COUNTER_SUM, sums.name);
+		control_add_epoch(status, datapath_epoch(loader->datapath));
+#define ADD_COUNTER(name, help) status_count(status, #name, COUNTER_SUM, sums.name, help);
 	if (err) {
 		log_warning("cannot read the counters: %s", strerror(-err));
 	} else if (loader->uplink) {
 		FORWARDING_COUNTERS(ADD_COUNTER)
 	} else {
-		status_add(status, "tags", COUNTER_SUM, datapath_tag_count(&sums));
+		control_add_fill(status, datapath_tag_count(&sums), sets * own->ways);
 		SWITCH_COUNTERS(ADD_COUNTER)
 	}
-	status_add(status, "ports_up", COUNTER_SUM, links.ports_up);
-	status_add(status, "generic_xdp", COUNTER_MAX, links.is_generic);
+	status_add(status, "ports_up", COUNTER_SUM, links.ports_up, "Ports whose link is up");
+	status_add(status, "generic_xdp", COUNTER_MAX, links.is_generic,
+		   "1 if the ports run XDP in the slow, generic mode");
 }
 
 static void read_status(void *context, struct status *status)
@@ -164,7 +169,8 @@ static int serve(struct loader *loader, struct error *error)
 {
 	struct pollfd fds[] = {{loader->signal_fd, POLLIN, 0},
 			       {loader->socket_fd, POLLIN, 0},
-			       {loader->links_fd, POLLIN, 0}};
+			       {loader->links_fd, POLLIN, 0},
+			       {monitor_fd(loader->monitor, 0), POLLIN, 0}};
 	uint64_t interval_us =
 		loader->uplink ? UPLINK_PROBE_INTERVAL_US : loader->own.sweep_interval_us;
 	uint64_t due_us = clock_monotonic_us() + interval_us;
@@ -179,6 +185,7 @@ static int serve(struct loader *loader, struct error *error)
 			receive(loader);
 		if (fds[2].revents)
 			follow_links(loader);
+		monitor_answer(loader->monitor, 0, read_status, loader);
 		if (clock_monotonic_us() >= due_us) {
 			(loader->uplink ? choose_uplink : sweep)(loader);
 			due_us = clock_monotonic_us() + interval_us;
@@ -311,13 +318,17 @@ int loader_run(const struct config *config, const struct tofino_plan *plan, stru
 		return node;
 
 	loader.own = switch_config_of(config, node);
-	err = start(&loader, plan, error);
+	err = monitor_start(&loader.monitor, config,
+			    node >= NODE_SWITCH ? MONITOR_SWITCH : MONITOR_LEAF,
+			    node % NODES_OF_A_KIND, error)
+		      ?: start(&loader, plan, error);
 	if (!err) {
 		loader.control = control_new(config, &loader.secret, node, &io);
 		err = serve(&loader, error);
 		control_free(loader.control);
 	}
 
+	monitor_stop(loader.monitor);
 	datapath_close(loader.datapath);
 	tofino_close(loader.tofino);
 	uplink_close(loader.uplink);

@@ -11,6 +11,7 @@
 #include "mds/files/lifetime.h"
 #include "mds/files/opens.h"
 #include "mds/ops/admin.h"
+#include "mds/ops/handlers.h"
 #include "mds/ops/serve.h"
 #include "mds/protocol/aggregate.h"
 #include "mds/protocol/apply.h"
@@ -27,6 +28,7 @@
 #include "mds/transaction/coordinator.h"
 #include "mds/transaction/lockset.h"
 #include "mds/transaction/participant.h"
+#include "mds/watch/sampler.h"
 
 struct server {
 	struct worker worker;
@@ -89,6 +91,7 @@ int server_open(struct server **opened, const struct server_options *options, st
 	gate_init(&server->gate, options->secret, options->config->cluster.auth);
 	worker->config = options->config;
 	worker->io = options->io;
+	worker->sampler = sampler_new();
 	worker->number = options->number;
 	placement_init(&worker->placement, worker->config);
 	worker->peer_limit = worker->placement.workers[worker->placement.worker_count - 1] + 1;
@@ -122,6 +125,7 @@ void server_close(struct server *server)
 	outbox_free(worker->outbox);
 	if (worker->store)
 		store_close(worker->store);
+	free(worker->sampler);
 	free(server);
 }
 
@@ -211,6 +215,7 @@ int server_step(struct server *server, uint64_t *deadline_us, struct error *erro
 
 	if (!worker->failure)
 		outbox_send(worker);
+	sampler_on_sent(worker);
 	*deadline_us = timers_deadline_us(&worker->timers);
 	return outcome(worker, error);
 }
@@ -219,4 +224,17 @@ int server_sync(struct server *server, struct error *error)
 {
 	worker_sync(&server->worker);
 	return outcome(&server->worker, error);
+}
+
+bool server_drain(struct server *server)
+{
+	struct worker *worker = &server->worker;
+
+	worker->drains = true;
+	return !calls_waiting(worker) && !streams_await_acks(worker) && !lockset_first(worker);
+}
+
+void server_read_status(struct server *server, struct status *status)
+{
+	worker_read_status(&server->worker, status);
 }

@@ -39,3 +39,11 @@ int server_step(struct server *server, uint64_t *deadline_us, struct error *erro
 
 /* Makes all that the worker has acknowledged safe from power loss, before a clean exit. */
 int server_sync(struct server *server, struct error *error);
+
+/*
+ * From now on it takes no new requests. Says whether it has answered the others, and has handed its
+ * deferred updates to the owners that it can reach.
+ */
+bool server_drain(struct server *server);
+
+void server_read_status(struct server *server, struct status *status);

@@ -88,11 +88,13 @@ void tofino_read_status(struct tofino *tofino, struct status *status)
 
 	collect(tofino);
 	counters = json_object_get(tofino->report, "counters");
-	status_add(status, "epoch", COUNTER_MAX, epoch_of(tofino->report));
+	control_add_epoch(status, epoch_of(tofino->report));
 	json_object_foreach(counters, name, value)
-		status_add(status, name, COUNTER_SUM, json_integer_value(value));
+		status_count(status, name, COUNTER_SUM, json_integer_value(value),
+			     "Packets that the Tofino has counted");
 	status_add(status, "counters_age_s", COUNTER_MAX,
-		   (clock_monotonic_us() - tofino->reported_us) / US_PER_S);
+		   (clock_monotonic_us() - tofino->reported_us) / US_PER_S,
+		   "Time since the counters were read from the Tofino");
 }
 
 void tofino_sweep(struct tofino *tofino, struct control *control)

@@ -12,6 +12,7 @@
 #include "common/io/loop.h"
 #include "common/io/udp.h"
 #include "common/io/usage.h"
+#include "common/monitor/monitor.h"
 #include "tracker/relay.h"
 
 /* Few enough that their copies mostly leave with one system call. */
@@ -20,6 +21,7 @@
 struct daemon {
 	const struct config *config;
 	struct secret secret;
+	struct monitor *monitor;
 };
 
 static void send_datagram(void *loop, struct address to, struct bytes datagram)
@@ -32,8 +34,8 @@ static void receive_datagram(void *context, struct address from, struct bytes da
 	relay_receive(*(struct relay **)context, from, datagram);
 }
 
-static int serve(struct loop *loop, struct relay *relay, uint64_t sweep_interval_us,
-		 const struct stop *stop, struct error *error)
+static int serve(struct loop *loop, struct relay *relay, const struct daemon *daemon,
+		 unsigned int index, const struct stop *stop, struct error *error)
 {
 	uint64_t sweep_at_us = 0;
 	int result = 0;
@@ -41,11 +43,12 @@ static int serve(struct loop *loop, struct relay *relay, uint64_t sweep_interval
 	while (!result && !stop->requested) {
 		if (clock_monotonic_us() >= sweep_at_us) {
 			relay_sweep(relay);
-			sweep_at_us = clock_monotonic_us() + sweep_interval_us;
+			sweep_at_us = clock_monotonic_us() + daemon->config->sw.sweep_interval_us;
 		}
 		result = loop_turn(loop, sweep_at_us, DATAGRAMS_PER_TURN, error);
+		monitor_answer(daemon->monitor, index, relay_read_status, relay);
 	}
-	return result;
+	return result ?: loop_flush(loop, error);
 }
 
 /* The port is this table's alone, so no earlier table can still be serving the range. */
@@ -66,11 +69,12 @@ static int run_worker(void *context, unsigned int index, const struct stop *stop
 			 ?: loop_add_socket(loop, fd, error);
 	if (!result) {
 		loop_add_eventfd(loop, stop->fd);
+		loop_add_eventfd(loop, monitor_fd(daemon->monitor, index));
 		relay = relay_new(&(struct relay_options){daemon->config, &daemon->secret, index,
 							  epoch, loop, send_datagram, usage_add});
 		log_info("%s: serving, epoch %u",
 			 node_name(name, daemon->config, NODE_TRACKER + index), epoch);
-		result = serve(loop, relay, daemon->config->sw.sweep_interval_us, stop, error);
+		result = serve(loop, relay, daemon, index, stop, error);
 	}
 	loop_free(loop);
 	relay_free(relay);
@@ -87,11 +91,13 @@ int tracker_daemon_run(const struct config *config, struct error *error)
 	if (!config->tracker.ip)
 		return error_set(error, EINVAL, "[tracker] needs an address");
 	result = secret_load(&daemon.secret, config, error);
-	if (result)
-		return result;
-
-	result = crew_start(&crew, config->tracker.workers, run_worker, &daemon, error);
-	result = crew_finish(crew, result, error);
+	if (!result)
+		result = monitor_start(&daemon.monitor, config, MONITOR_TRACKER, 0, error);
+	if (!result) {
+		result = crew_start(&crew, config->tracker.workers, run_worker, &daemon, error);
+		result = crew_finish(crew, result, error);
+	}
+	monitor_stop(daemon.monitor);
 	sodium_memzero(&daemon.secret, sizeof(daemon.secret));
 	return result;
 }

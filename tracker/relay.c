@@ -10,16 +10,14 @@
 #include "common/wire/peer.h"
 #include "tracker/table.h"
 
-/* Those that the switch has too mean the same here. */
 #define RELAY_COUNTERS(X)                                                                          \
-	X(inserts)                                                                                 \
-	X(queries)                                                                                 \
-	X(removes)                                                                                 \
-	X(overflows)                                                                               \
-	X(stale_removes) X(dirty_queries) X(malformed) X(unauthorized) X(datagrams_in)             \
-		X(datagrams_out)
+	DIRTY_SET_COUNTERS(X)                                                                      \
+	X(malformed, "Dirty-set packets dropped as malformed")                                     \
+	X(unauthorized, "Packets dropped as not from or for a worker")                             \
+	X(datagrams_in, "Datagrams from anyone")                                                   \
+	X(datagrams_out, "Datagrams to anyone")
 
-#define COUNTER_FIELD(name) uint64_t name;
+#define COUNTER_FIELD(name, help) uint64_t name;
 
 struct relay {
 	struct relay_options options;
@@ -189,13 +187,16 @@ uint64_t relay_sweep(struct relay *relay)
 	return table_tag_count(relay->table);
 }
 
-static void read_status(void *context, struct status *status)
+void relay_read_status(void *context, struct status *status)
 {
 	const struct relay *relay = context;
+	const struct config *config = relay->options.config;
+	uint64_t sets = range_first_set(config, TRACKER_SERVER, relay->options.range + 1) -
+			range_first_set(config, TRACKER_SERVER, relay->options.range);
 
-	status_add(status, "epoch", COUNTER_MAX, relay->options.epoch);
-	status_add(status, "tags", COUNTER_SUM, table_tag_count(relay->table));
-#define ADD_COUNTER(name) status_add(status, #name, COUNTER_SUM, relay->counted.name);
+	control_add_epoch(status, relay->options.epoch);
+	control_add_fill(status, table_tag_count(relay->table), sets * config->sw.ways);
+#define ADD_COUNTER(name, help) status_count(status, #name, COUNTER_SUM, relay->counted.name, help);
 	RELAY_COUNTERS(ADD_COUNTER)
 	if (relay->options.add_usage)
 		relay->options.add_usage(status);
@@ -213,7 +214,7 @@ struct relay *relay_new(const struct relay_options *options)
 	key_derive_internal(relay->peer_key, options->secret, "peer");
 	relay->table = table_new(first, end - first, config->sw.ways);
 	relay->control = control_new(config, options->secret, NODE_TRACKER + options->range,
-				     &(struct control_io){relay, send_datagram, read_status});
+				     &(struct control_io){relay, send_datagram, relay_read_status});
 	return relay;
 }
 

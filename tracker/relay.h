@@ -27,3 +27,6 @@ void relay_receive(struct relay *relay, struct address from, struct bytes datagr
 
 /* Tells the owners of some of the tags, and returns how many the table holds. */
 uint64_t relay_sweep(struct relay *relay);
+
+/* The context is the relay. */
+void relay_read_status(void *context, struct status *status);

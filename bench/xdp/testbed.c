@@ -251,7 +251,7 @@ int testbed_run(struct testbed *testbed, struct burst burst, const struct switch
 	err = err ?: datapath_read_counters(site->datapath, &after);
 	if (err)
 		return error_errno(error, -err, "cannot read the counters");
-#define CHECK(name)                                                                                \
+#define CHECK(name, help)                                                                          \
 	err = err ?: check_counter(#name, after.name - before.name, expected->name, error);
 	SWITCH_COUNTERS(CHECK)
 	return err ?: time_ns;

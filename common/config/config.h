@@ -138,6 +138,19 @@ struct data_config {
 	char store[CONFIG_PATH_BYTES];
 };
 
+enum listen_mode {
+	LISTEN_LOOPBACK,
+	LISTEN_OWN,
+	LISTEN_ALL,
+};
+
+/* [monitor] */
+struct monitor_config {
+	uint32_t listen;    /* enum listen_mode; "loopback" */
+	uint32_t port;	    /* 7500; the first of a daemon's possible ones, or 0 for none */
+	uint32_t log_level; /* enum log_level; "info" */
+};
+
 /* [client] */
 struct client_config {
 	char key_file[CONFIG_PATH_BYTES];
@@ -152,6 +165,7 @@ struct config {
 	struct tracker_config tracker;
 	struct mds_config mds;
 	struct client_config client;
+	struct monitor_config monitor;
 	struct spine_config spines[MAX_RANGES];
 	struct leaf_config leaves[MAX_LEAVES];
 	struct host_config hosts[MAX_HOSTS];

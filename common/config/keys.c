@@ -1,6 +1,7 @@
 /* Every config key, once: parsing, defaults, writing and help all follow from this table. */
 #include "common/config/keys.h"
 
+#include "common/base/log.h"
 #include "common/config/trackers.h"
 #include "common/wire/dirty_packet.h"
 #include "common/wire/schema.h"
@@ -22,6 +23,8 @@ static const char *const placements[] = {
 	[PLACE_BY_FILE] = "file", [PLACE_BY_PARENT] = "parent", NULL};
 static const char *const xdp_modes[] = {
 	[XDP_AUTO] = "auto", [XDP_NATIVE] = "native", [XDP_GENERIC] = "generic", NULL};
+static const char *const listens[] = {
+	[LISTEN_LOOPBACK] = "loopback", [LISTEN_OWN] = "own", [LISTEN_ALL] = "all", NULL};
 static const char *const syncs[] = {[SYNC_PERIODIC] = "periodic", [SYNC_ALWAYS] = "always", NULL};
 
 const struct config_key config_keys[] = {
@@ -86,6 +89,13 @@ const struct config_key config_keys[] = {
 	 "Replies that a worker keeps for retries"},
 	{"mds", "waiting_requests", COUNT(mds.waiting_requests, 1, MAX_TABLE), "8192",
 	 "Requests that may wait in a worker"},
+
+	{"monitor", "listen", CHOICE(monitor.listen, listens), "loopback",
+	 "Whether a daemon serves metrics on 127.0.0.1, on its own address or on all"},
+	{"monitor", "port", COUNT(monitor.port, 0, UINT16_MAX - 300), "7500",
+	 "TCP port of mds0's metrics, from which the others' follow; 0 for none"},
+	{"monitor", "log_level", CHOICE(monitor.log_level, log_level_names), "info",
+	 "The least that daemons and mounts log"},
 
 	{"client", "key_file", PATH(client.key_file), NULL, "The client's key"},
 	{"client", "timeout", DURATION(client.timeout_us, US_PER_MS), "1min",

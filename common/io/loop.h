@@ -30,3 +30,9 @@ void loop_send(struct loop *loop, struct address to, struct bytes datagram);
  * (on clock_monotonic_us(), or NEVER). Then passes on at most max_datagrams.
  */
 int loop_turn(struct loop *loop, uint64_t deadline_us, size_t max_datagrams, struct error *error);
+
+/* Sends what is queued, without waiting or receiving. */
+static inline int loop_flush(struct loop *loop, struct error *error)
+{
+	return loop_turn(loop, 0, 0, error);
+}

@@ -141,3 +141,14 @@ void control_flush(struct control *control)
 		if (control->sweeps[control->placement.workers[i]])
 			send_sweeps(control, control->placement.workers[i]);
 }
+
+void control_add_epoch(struct status *status, uint32_t epoch)
+{
+	status_add(status, "epoch", COUNTER_MAX, epoch, "Changes when the dirty set starts afresh");
+}
+
+void control_add_fill(struct status *status, uint64_t tags, uint64_t capacity)
+{
+	status_add(status, "tags", COUNTER_SUM, tags, "Directories in the dirty set");
+	status_add(status, "tag_capacity", COUNTER_SUM, capacity, "Its sets times its ways");
+}

@@ -30,3 +30,7 @@ void control_receive(struct control *control, struct address from, struct bytes 
  */
 void control_report_tag(struct control *control, uint32_t set, uint32_t tag);
 void control_flush(struct control *control);
+
+/* The gauges that a switch and a dedicated tracker share. */
+void control_add_epoch(struct status *status, uint32_t epoch);
+void control_add_fill(struct status *status, uint64_t tags, uint64_t capacity);

@@ -65,3 +65,12 @@ static inline int dirty_sequence_is_newer(__u32 sequence, __u32 last)
 {
 	return last == 0 || (__s32)(sequence - last) > 0;
 }
+
+/* What every holder of the dirty set counts, in the order of the switch's pinned map. */
+#define DIRTY_SET_COUNTERS(X)                                                                      \
+	X(inserts, "Inserts, also those that overflowed")                                          \
+	X(queries, "Queries, also those that found the tag")                                       \
+	X(removes, "Removes, also the stale ones")                                                 \
+	X(overflows, "Inserts into a full set")                                                    \
+	X(stale_removes, "Removes with an old sequence number")                                    \
+	X(dirty_queries, "Queries that found the tag")

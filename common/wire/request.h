@@ -87,6 +87,7 @@ enum opcode {
 		55, /* the lease of the session `number`; the reply's number is 1 if it had one */
 	OP_GARBAGE = 56, /* see enum garbage_flag */
 	OP_TRACK = 57,	 /* use the tracker of the kind `flags`, and the mark mode `number` */
+	OP_SURVEY = 59,	 /* `flags` is an enum survey_kind */
 
 	OPCODES,
 };
@@ -152,6 +153,16 @@ enum garbage_flag {
 };
 
 #define GARBAGE_MAX_IDS 160
+
+enum survey_kind {
+	/* The data is pairs of varints: a directory, and its requests a second at this worker. */
+	SURVEY_HOT = 1,
+	/* The reply's number is the parent of the directory `number`; the data may be its name. */
+	SURVEY_PARENT = 2,
+	/* The data is the name that the directory `number` has for the one whose id is the value.
+	 */
+	SURVEY_NAME = 3,
+};
 
 enum lock_type {
 	LOCK_NONE,

@@ -25,16 +25,49 @@ enum counter_merge {
 	COUNTER_MIN,
 };
 
+/* Bucket i takes the times up to 16 << i µs, and the last all longer ones. */
+#define LATENCY_BUCKETS 20
+#define LATENCY_FIRST_US 16
+
+enum latency_kind {
+	LATENCY_READS,
+	LATENCY_UPDATES,
+	LATENCY_KINDS,
+};
+
+struct latencies {
+	uint64_t counts[LATENCY_BUCKETS];
+	uint64_t sum_us;
+};
+
 struct status {
 	uint8_t count;
 	struct counter {
 		char name[STATUS_NAME_BYTES];
 		uint8_t merge;
+		bool only_grows;
 		uint64_t value;
+		const char *help; /* it stays in the daemon */
 	} counters[STATUS_MAX_COUNTERS];
+
+	bool has_latencies;
+	struct latencies latencies[LATENCY_KINDS];
 };
 
-void status_add(struct status *status, const char *name, enum counter_merge merge, uint64_t value);
+extern const char *const latency_names[LATENCY_KINDS];
+
+/* A value that goes up and down, and one that counts from the daemon's start. */
+void status_add(struct status *status, const char *name, enum counter_merge merge, uint64_t value,
+		const char *help);
+void status_count(struct status *status, const char *name, enum counter_merge merge, uint64_t value,
+		  const char *help);
+
+void status_merge(struct status *sum, const struct status *part);
+
+/* So many requests have taken this long. */
+void latencies_add(struct latencies *latencies, uint64_t time_us, uint64_t count);
+
+const struct counter *status_find(const struct status *status, const char *name);
 
 /* The counter's value, or 0 if there is none of that name. */
 uint64_t status_value(const struct status *status, const char *name);

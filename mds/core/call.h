@@ -71,6 +71,8 @@ struct call {
 		uint32_t nlink;	   /* of the inode, as the barrier was raised */
 		uint64_t barrier;  /* the event before which it needs all updates revealed */
 		uint64_t insert;   /* the ticket of the insert that carries its reply */
+		uint64_t began_us;
+		uint32_t weight; /* how many requests it stands for as a sample; mostly 0 */
 	} progress;
 };
 

@@ -9,5 +9,6 @@ struct server_io {
 	void (*send)(void *context, struct address to, struct bytes datagram);
 	uint64_t (*monotonic_us)(void *context);
 	int64_t (*real_ns)(void *context);
-	void (*add_usage)(struct status *status); /* the memory and CPU time used; may be NULL */
+	/* The memory, CPU time and disk that are used. It may be NULL. */
+	void (*add_usage)(void *context, struct status *status);
 };

@@ -33,6 +33,8 @@ struct worker {
 	uint64_t formatted_ns; /* tells this store from any that was made in its place */
 	uint64_t counters[COUNTER_COUNT];
 
+	bool drains; /* it is about to end, and takes no new requests */
+
 	/* Once set, nothing more is sent. */
 	int failure;
 	struct error error;
@@ -60,6 +62,7 @@ struct worker {
 	struct orphans *orphans;
 	struct greeter *greeter;
 	struct syncer *syncer;
+	struct sampler *sampler;
 	struct admin *admin;
 };
 

@@ -68,7 +68,11 @@ int mds_daemon_run(const struct config *config, unsigned int host, struct error 
 	if (!*config->hosts[host].store)
 		return error_set(error, EINVAL, "[mds%u] needs a store: add `store = DIRECTORY`",
 				 host);
-	result = secret_load(&shared.secret, config, error) ?: serve(&shared, error);
+	result = secret_load(&shared.secret, config, error);
+	if (!result)
+		result = monitor_start(&shared.monitor, config, MONITOR_MDS, host, error)
+				 ?: serve(&shared, error);
+	monitor_stop(shared.monitor);
 	sodium_memzero(&shared.secret, sizeof(shared.secret));
 	return result;
 }

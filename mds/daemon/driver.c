@@ -12,6 +12,9 @@
 #include "mds/server.h"
 #include "mds/store/disk/file_disk.h"
 
+/* Past this, what is left waits in the journal for the next start. */
+#define DRAIN_US (500 * US_PER_MS)
+
 struct driver {
 	const struct host *host;
 	const struct stop *stop;
@@ -45,6 +48,19 @@ static int64_t real_ns(void *context)
 	return clock_real_ns();
 }
 
+static void add_usage(void *context, struct status *status)
+{
+	const struct host *host = ((struct driver *)context)->host;
+
+	usage_add(status);
+	usage_add_disk(status, host->config->hosts[host->number].store);
+}
+
+static void read_status(void *server, struct status *status)
+{
+	server_read_status(server, status);
+}
+
 static int listen_on(struct driver *driver, struct address address, bool shared,
 		     struct error *error)
 {
@@ -64,6 +80,8 @@ static int open_network(struct driver *driver, struct error *error)
 	if (result)
 		return result;
 	loop_add_eventfd(driver->loop, driver->stop->fd);
+	loop_add_eventfd(driver->loop,
+			 monitor_fd(driver->host->monitor, driver->number % MAX_HOST_WORKERS));
 	loop_add_eventfd(driver->loop, file_disk_event_fd(driver->disk));
 	result = listen_on(driver, worker_address(config, driver->number), false, error);
 	if (!result && switch_count(config))
@@ -79,7 +97,7 @@ static int start(struct driver *driver, unsigned int index, struct error *error)
 	struct server_options options = {
 		.config = config,
 		.secret = &driver->host->secret,
-		.io = {driver, send_datagram, monotonic_us, real_ns, usage_add},
+		.io = {driver, send_datagram, monotonic_us, real_ns, add_usage},
 		.store_memory_bytes = config->mds.memory_bytes / config->mds.workers,
 		.number = driver->number,
 	};
@@ -104,14 +122,21 @@ static int start(struct driver *driver, unsigned int index, struct error *error)
 
 static int serve(struct driver *driver, struct error *error)
 {
-	for (;;) {
+	for (uint64_t end_us = NEVER;;) {
 		uint64_t deadline_us;
 		int result = server_step(driver->server, &deadline_us, error);
 
-		if (!result && driver->stop->requested)
-			return server_sync(driver->server, error);
+		if (!result && driver->stop->requested) {
+			end_us = min_u64(end_us, clock_monotonic_us() + DRAIN_US);
+			if (server_drain(driver->server) || clock_monotonic_us() >= end_us)
+				return loop_flush(driver->loop, error)
+					       ?: server_sync(driver->server, error);
+		}
+		monitor_answer(driver->host->monitor, driver->number % MAX_HOST_WORKERS,
+			       read_status, driver->server);
 		if (!result)
-			result = loop_turn(driver->loop, deadline_us, SERVER_MAX_BATCH, error);
+			result = loop_turn(driver->loop, min_u64(deadline_us, end_us),
+					   SERVER_MAX_BATCH, error);
 		if (result)
 			return result;
 	}

@@ -4,11 +4,13 @@
 #include "common/auth/key.h"
 #include "common/config/config.h"
 #include "common/io/crew.h"
+#include "common/monitor/monitor.h"
 
 /* What the workers of a host share. */
 struct host {
 	const struct config *config;
 	struct secret secret;
+	struct monitor *monitor;
 	unsigned int number;
 };
 

@@ -29,6 +29,10 @@ handler_fn op_publish, op_lock, op_renew, op_sync, op_garbage;
 
 /* status.c */
 handler_fn op_status;
+void worker_read_status(struct worker *worker, struct status *status);
+
+/* watch/survey.c */
+handler_fn op_survey;
 
 /* admin.c */
 handler_fn op_revoke, op_sweep, op_track, op_freeze, op_scan, op_repair;

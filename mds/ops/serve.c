@@ -10,6 +10,7 @@
 #include "mds/recovery/replies.h"
 #include "mds/recovery/sync.h"
 #include "mds/transaction/coordinator.h"
+#include "mds/watch/sampler.h"
 
 #define REPLY_MAX_BYTES (REPLY_DATA_BYTES + 512)
 
@@ -59,6 +60,7 @@ static const struct operation {
 	[OP_GARBAGE] = {op_garbage, THE_WORKER, ADMIN},
 	[OP_SYNC] = {op_sync, AN_ID, ANYONE},
 	[OP_STATUS] = {op_status, THE_WORKER, ANYONE},
+	[OP_SURVEY] = {op_survey, THE_WORKER, ROOT},
 	[OP_REVOKE] = {op_revoke, THE_WORKER, ADMIN},
 	[OP_SWEEP] = {op_sweep, AN_ID, ADMIN},
 	[OP_TRACK] = {op_track, THE_WORKER, ROOT},
@@ -158,6 +160,8 @@ static struct answer_to_client encode(struct worker *worker, const struct call *
 	reply->slot = call->request.slot;
 	reply->sequence = call->request.sequence;
 	reply->status = -result;
+	if (call->progress.weight)
+		sampler_on_reply(worker, call);
 	if (result == -STATUS_STALE_HANDLE)
 		COUNT(worker, stale_handles);
 	if (result)
@@ -288,10 +292,12 @@ void serve_envelope(struct worker *worker, const struct caller *caller, struct b
 		call.encoded = (struct bytes){start, codec.at - start};
 		call.progress = (struct progress){0};
 		COUNT(worker, requests);
-		if (call_is_waiting(worker, &call))
+		if (call_is_waiting(worker, &call)) {
 			COUNT(worker, duplicates);
-		else
+		} else if (!worker->drains) {
+			sampler_on_request(worker, &call);
 			serve(worker, &call);
+		}
 	}
 	if (codec.failed)
 		COUNT(worker, malformed);

@@ -180,6 +180,7 @@ static void on_insert_unanswered(void *context, struct timer *timer)
 {
 	struct changelog *log = container_of(timer, struct changelog, insert_timer);
 
+	COUNT((struct worker *)context, resends);
 	insert(context, log, NULL, next_retry_us(log->insert_retry_us));
 }
 

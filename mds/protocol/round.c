@@ -82,6 +82,7 @@ static void on_slow(void *context, struct timer *timer)
 		return;
 	}
 
+	COUNT(worker, resends);
 	/* Once the remove has passed, another would void the answers, and starve under loss. */
 	if (round->state == ROUND_REMOVING)
 		send_remove(worker, round);

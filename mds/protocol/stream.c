@@ -150,6 +150,8 @@ static void on_probe_due(void *context, struct timer *timer)
 {
 	struct stream *stream = container_of(timer, struct stream, probe_timer);
 
+	if (bytes_in_flight(stream))
+		COUNT((struct worker *)context, resends);
 	stream->rewound = false;
 	send_push(context, stream, (struct bytes){0});
 	watch(context, stream, next_retry_us(stream->probe_us));
@@ -335,6 +337,14 @@ bool streams_are_applied(const struct worker *worker)
 		if (stream_to(worker, peer)->unacked || link_state(worker, peer) != LINK_UP)
 			return false;
 	return true;
+}
+
+bool streams_await_acks(const struct worker *worker)
+{
+	FOR_EACH_PEER(worker, peer)
+		if (stream_to(worker, peer)->unacked && link_is_responsive(worker, peer))
+			return true;
+	return false;
 }
 
 uint64_t streams_size_bytes(const struct worker *worker)

@@ -21,6 +21,8 @@ uint64_t stream_flush(struct worker *worker, uint16_t peer);
 /* The last sequence that the peer has applied. */
 uint64_t stream_acked(const struct worker *worker, uint16_t peer);
 bool streams_are_applied(const struct worker *worker);
+/* Whether a peer that responds has yet to apply something. */
+bool streams_await_acks(const struct worker *worker);
 uint64_t streams_size_bytes(const struct worker *worker);
 
 void stream_on_ack(struct worker *worker, uint16_t peer, const struct ack *ack);

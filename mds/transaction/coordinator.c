@@ -110,6 +110,7 @@ static void on_votes_slow(void *context, struct timer *timer)
 			send_prepare(worker, leg);
 	}
 
+	COUNT(worker, resends);
 	transaction->retry_us = next_retry_us(transaction->retry_us);
 	if (stalled || TAILQ_EMPTY(&transaction->waiter))
 		back_off(worker, transaction);

@@ -61,7 +61,7 @@ static struct switch_counters read_counters(void)
 	if (!command)
 		return harness_counters(xdp);
 	for (answer = ask("counters"); fgets(line, sizeof(line), answer);) {
-#define TAKE(name)                                                                                 \
+#define TAKE(name, help)                                                                           \
 	counters.name += strncmp(line, #name " ", sizeof(#name))                                   \
 				 ? 0                                                               \
 				 : strtoull(line + sizeof(#name), NULL, 10);

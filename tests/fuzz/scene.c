@@ -98,7 +98,7 @@ static int64_t read_real(void *context)
 static void read_status(void *context, struct status *status)
 {
 	(void)context;
-	status_add(status, "tags", COUNTER_SUM, switch_model_count(scene.model));
+	status_add(status, "tags", COUNTER_SUM, switch_model_count(scene.model), "Tags");
 }
 
 static bool is_same(struct address a, struct address b)
