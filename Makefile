@@ -24,13 +24,13 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 CLIENT_LIBS := -linih -lsodium -lxxhash
-LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lmicrohttpd -lm
+LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lmicrohttpd -lcurl -lm
 SONAME := libswitchfs.so.0
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 
-SOURCES := $(call sources,common client mds data fsck loader tofino tracker netns bench cli)
+SOURCES := $(call sources,common client cluster mds data fsck loader tofino tracker netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
 .PHONY: all help deps demo play clean

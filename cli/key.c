@@ -68,10 +68,12 @@ static int issue(const struct request *request)
 	return EXIT_DONE;
 }
 
-static int revoke_everywhere(struct switchfs *fs, const struct config *config, uint64_t id)
+static int revoke_everywhere(struct switchfs *fs, uint64_t id)
 {
+	const struct config *config = control_config(fs);
 	int failed = 0;
 
+	cluster_find_members(fs);
 	for (uint16_t worker = 0; worker < MAX_WORKERS; worker++) {
 		int result = worker_exists(config, worker) ? control_revoke(fs, worker, id) : 0;
 		char name[NODE_NAME_BYTES];
@@ -100,7 +102,7 @@ static int revoke_id(const struct cluster *cluster, uint64_t id)
 	config.client.timeout_us = min_u64(config.client.timeout_us, REVOKE_TIMEOUT_US);
 	if (control_connect(&fs, &config, &key, &error))
 		return cli_fail("%s", error.text);
-	status = revoke_everywhere(fs, &config, id);
+	status = revoke_everywhere(fs, id);
 	switchfs_disconnect(fs);
 	return status;
 }

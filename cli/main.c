@@ -19,6 +19,7 @@ static const struct command {
 	{"fs", cmd_fs, "Make, list, change and remove files and directories"},
 	{"status", cmd_status, "Show which nodes are up, and their counters"},
 	{"top", cmd_top, "Show rates, latencies and the hottest directories, live"},
+	{"cluster", cmd_cluster, "Add or remove a server or a data node while clients run"},
 	{"fsck", cmd_fsck, "Check the namespace on all servers, and mend it"},
 	{"dump", cmd_dump, "Write a tree with its data as JSON Lines, for a backup"},
 	{"load", cmd_load, "Restore a tree from a dump"},

@@ -1,5 +1,6 @@
 /* `switchfs mds`: runs one host's metadata server. */
 #include "cli/cli.h"
+#include "cluster/standby.h"
 #include "common/base/log.h"
 #include "mds/daemon/daemon.h"
 
@@ -13,6 +14,19 @@ static const char help[] =
 	"Example:\n"
 	"  switchfs mds --host 0 --config /etc/switchfs/switchfs.conf\n";
 
+static int serve(const struct config *config, const char *path, unsigned int host,
+		 struct error *error)
+{
+	struct standby *standby;
+	int result = standby_start(&standby, config, path, host, error);
+
+	if (!result) {
+		result = mds_daemon_run(config, host, error);
+		standby_stop(standby);
+	}
+	return result;
+}
+
 int cmd_mds(int argc, char **argv)
 {
 	const char *path = NULL;
@@ -24,7 +38,7 @@ int cmd_mds(int argc, char **argv)
 
 	if (cli_parse(argc, argv, options, help) || host == MAX_HOSTS)
 		return cli_usage("mds: expected --host N; see `switchfs mds --help`");
-	if (config_load(&config, path, &error) || mds_daemon_run(&config, host, &error)) {
+	if (config_load(&config, path, &error) || serve(&config, path, host, &error)) {
 		log_error("%s", error.text);
 		return EXIT_FAILED;
 	}

@@ -3,7 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/cli.h"
+#include "cli/cluster/change.h"
+#include "common/wire/record.h"
 #include "netns/mount.h"
 #include "netns/rig.h"
 
@@ -25,11 +26,14 @@ static const char help[] =
 	"  kill HOST             SIGKILL its daemon; a switch also loses its table\n"
 	"  start HOST            Start it again, and return when the cluster serves\n"
 	"  restart HOST          End it gently and start it; a switch drops no traffic\n"
+	"  add mds|data          Raise a further host, and take it into the running cluster\n"
+	"  remove HOST           Empty a server or a data node, and stop it. Both start etcd0\n"
+	"                        if need be, and take --batch as `switchfs cluster` does\n"
 	"  fault [--loss PERCENT] [--duplicate PERCENT] | --clear\n"
 	"                        Lose and duplicate UDP datagrams\n"
 	"  list                  Show the rigs, their hosts and their daemons\n"
 	"\n"
-	"Hosts are switch0..., leaf0..., mds0..., data0..., tracker0 and client0...\n"
+	"Hosts are switch0..., leaf0..., mds0..., data0..., tracker0, etcd0 and client0...\n"
 	"NAME is $SWITCHFS_RIG, or else \"default\".\n"
 	"\n"
 	"Examples:\n"
@@ -40,6 +44,8 @@ static const char help[] =
 	"  switchfs rig start mds1\n"
 	"  switchfs rig restart switch0\n"
 	"  switchfs rig fault --loss 5\n"
+	"  switchfs rig add mds\n"
+	"  switchfs rig remove data2\n"
 	"  switchfs rig list\n"
 	"  switchfs rig down --keep\n";
 
@@ -205,6 +211,28 @@ static int run_fault(const char *name, int argc, char **argv)
 		      &error);
 }
 
+static int run_change(const char *name, int argc, char **argv)
+{
+	bool adds = !strcmp(argv[0], "add");
+	uint64_t batch = 0;
+	const struct cli_option options[] = {{"name", .text = &name}, BATCH_OPTION(batch), {0}};
+	int count = cli_parse(argc, argv, options, help), status;
+	char added[RIG_HOST_BYTES];
+	struct error error;
+
+	if (count != 1 || (adds && strcmp(argv[0], "mds") != 0 && strcmp(argv[0], "data") != 0))
+		return cli_usage(adds ? "rig add: expected mds or data"
+				      : "rig remove: needs a host, such as mds3 or data2");
+	if (adds ? rig_add_host(name, !strcmp(argv[0], "data"), added, &error)
+		 : rig_provide_etcd(name, argv[0], &error))
+		return cli_fail("%s", error.text);
+
+	/* Given no name, the change would go by $SWITCHFS_CONFIG before the rig. */
+	status = finish(rig_enter(name, "client0", &error), &error)
+			 ?: change_run(&(struct cluster){0}, adds ? added : argv[0], adds, batch);
+	return status || adds ? status : finish(rig_retire_host(name, argv[0], &error), &error);
+}
+
 static int run_list(const char *name, int argc, char **argv)
 {
 	const struct cli_option options[] = {{"name", .text = &name}, {0}};
@@ -223,7 +251,8 @@ static const struct verb {
 	{"exec", .run = run_exec},	 {"kill", .on_host = rig_kill},
 	{"start", .on_host = rig_start}, {"restart", .on_host = rig_restart},
 	{"fault", .run = run_fault},	 {"list", .run = run_list},
-	{"mount", .run = run_mount},
+	{"mount", .run = run_mount},	 {"add", .run = run_change},
+	{"remove", .run = run_change},
 };
 
 int cmd_rig(int argc, char **argv)

@@ -133,6 +133,7 @@ int cmd_status(int argc, char **argv)
 	if (key_load(&key, &config, &error))
 		return cli_fail("%s", error.text);
 
+	cluster_update_members(&config, &key);
 	nodes = nodes_ask(&config, &key, &count);
 	status = report(nodes, count, json);
 	free(nodes);

@@ -88,6 +88,7 @@ static int use(const struct cluster *cluster, const char *kind_name, const char 
 	if (cluster_connect(cluster, &fs))
 		return EXIT_FAILED;
 
+	cluster_find_members(fs);
 	status = check_all_up(fs, kind);
 	result = status ? 0
 			: control_use_tracker(fs, kind,

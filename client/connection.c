@@ -194,6 +194,11 @@ struct files *connection_files(struct switchfs *fs)
 	return fs->files;
 }
 
+struct links *connection_links(struct switchfs *fs)
+{
+	return fs->links;
+}
+
 int connection_fd(const struct switchfs *fs)
 {
 	return fs->epoll_fd;
@@ -211,6 +216,8 @@ static uint64_t send_all(struct switchfs *fs)
 
 	uint64_t deadline_us = rpcs_step(fs->engine.rpcs);
 
+	if (links_need_view(fs->links))
+		deadline_us = min_u64(deadline_us, rpcs_seek_view(fs->engine.rpcs));
 	transport_flush(fs->transport);
 	return min_u64(deadline_us, links_send(fs->links));
 }

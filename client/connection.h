@@ -34,6 +34,7 @@ struct job *job_take_ended(struct switchfs *fs);
 
 const struct placement *connection_placement(const struct switchfs *fs);
 struct files *connection_files(struct switchfs *fs);
+struct links *connection_links(struct switchfs *fs);
 
 /* Runs the connection until a callback sets the flag. -EINTR if a signal came meanwhile. */
 int connection_run(struct switchfs *fs, const bool *flag);

@@ -25,6 +25,13 @@ int control_status(struct switchfs *fs, uint16_t node, uint64_t timeout_us, stru
 	return codec_is_complete(&codec) ? 0 : -EPROTO;
 }
 
+int control_find_members(struct switchfs *fs, uint64_t timeout_us)
+{
+	struct status status;
+
+	return control_status(fs, ANY_WORKER, timeout_us, &status);
+}
+
 int control_space(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
 		  struct switchfs_statfs *space)
 {

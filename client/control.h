@@ -12,6 +12,9 @@ int control_connect(struct switchfs **connected, const struct config *config,
 
 const struct config *control_config(const struct switchfs *fs);
 
+/* Learns the present view, for a caller that goes through all nodes of control_config(). */
+int control_find_members(struct switchfs *fs, uint64_t timeout_us);
+
 /* Asks the worker with this number, or another node such as NODE_SWITCH, for its counters. */
 int control_status(struct switchfs *fs, uint16_t node, uint64_t timeout_us, struct status *status);
 

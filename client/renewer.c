@@ -3,26 +3,22 @@
 
 #include <errno.h>
 #include <poll.h>
-#include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
-#include <unistd.h>
 
 #include "client/connection.h"
 #include "client/control.h"
+#include "common/io/thread.h"
 
 struct renewer {
 	struct switchfs *fs;
 	struct lease *lease;
-	pthread_t thread;
-	int stop_fd;
+	struct thread thread;
 };
 
 static void *run(void *argument)
 {
 	struct renewer *renewer = argument;
-	struct pollfd fds[] = {{.fd = renewer->stop_fd, .events = POLLIN},
+	struct pollfd fds[] = {{.fd = renewer->thread.stop_fd, .events = POLLIN},
 			       {.fd = connection_fd(renewer->fs), .events = POLLIN}};
 
 	while (!fds[0].revents) {
@@ -36,24 +32,6 @@ static void *run(void *argument)
 	return NULL;
 }
 
-static int start_thread(struct renewer *renewer)
-{
-	sigset_t all, before;
-
-	renewer->stop_fd = eventfd(0, EFD_CLOEXEC);
-	if (renewer->stop_fd < 0)
-		return -errno;
-	sigfillset(&all);
-	pthread_sigmask(SIG_SETMASK, &all, &before);
-
-	int code = pthread_create(&renewer->thread, NULL, run, renewer);
-
-	pthread_sigmask(SIG_SETMASK, &before, NULL);
-	if (code)
-		close(renewer->stop_fd);
-	return -code;
-}
-
 int renewer_start(struct renewer **started, const struct config *config,
 		  const struct client_key *key, struct lease *lease)
 {
@@ -64,7 +42,8 @@ int renewer_start(struct renewer **started, const struct config *config,
 		return -ENOMEM;
 	renewer->lease = lease;
 
-	int result = control_connect(&renewer->fs, config, key, &ignored) ?: start_thread(renewer);
+	int result = control_connect(&renewer->fs, config, key, &ignored)
+			     ?: thread_start(&renewer->thread, "renewer", run, renewer);
 
 	if (result) {
 		switchfs_disconnect(renewer->fs);
@@ -79,9 +58,7 @@ void renewer_stop(struct renewer *renewer)
 {
 	if (!renewer)
 		return;
-	eventfd_write(renewer->stop_fd, 1);
-	pthread_join(renewer->thread, NULL);
-	close(renewer->stop_fd);
+	thread_stop(&renewer->thread);
 	switchfs_disconnect(renewer->fs);
 	free(renewer);
 }

@@ -197,3 +197,10 @@ int chunk_zero(const struct chunk *chunk, size_t offset, size_t end)
 		       ?: zero_part(chunk, offset, first * BLOCK_BYTES)
 				  ?: zero_part(chunk, last * BLOCK_BYTES, end);
 }
+
+uint64_t chunk_extent_bytes(uint64_t file_bytes)
+{
+	uint64_t pages = (file_bytes + PAGE_BYTES - 1) / PAGE_BYTES;
+
+	return min_u64((pages - (pages > 0)) * BLOCK_BYTES, CHUNK_BYTES);
+}

@@ -14,6 +14,9 @@ struct chunk {
 	uint8_t *scratch;
 };
 
+/* How much of the chunk a local file of this size may have data for. */
+uint64_t chunk_extent_bytes(uint64_t file_bytes);
+
 /*
  * Offsets are within the chunk, and a read or write has 1 to DATA_MAX_PAYLOAD_BYTES. Damage gives
  * -EBADMSG, also to a change of part of a damaged block.

@@ -83,6 +83,17 @@ static int open_listing(const struct chunks *chunks, struct name name, DIR **lis
 	return -ENOMEM;
 }
 
+static const struct dirent *next_entry(DIR *listing, int *result)
+{
+	errno = 0;
+
+	const struct dirent *entry = readdir(listing);
+
+	if (!entry && errno)
+		*result = -EIO;
+	return entry;
+}
+
 int chunks_open(struct chunks **opened, const char *path, unsigned int node, struct error *error)
 {
 	uint64_t boot;
@@ -333,6 +344,61 @@ int chunks_list(const struct chunks *chunks, unsigned int bucket,
 
 		if (id >= DIRECTORY_ID_LIMIT)
 			result = visit(context, id);
+	}
+	closedir(listing);
+	return result;
+}
+
+static int visit_chunk(const struct chunks *chunks, struct extent extent, uint64_t index,
+		       int (*visit)(void *context, const struct extent *chunk), void *context)
+{
+	struct stat status;
+
+	if (fstatat(chunks->fd, chunk_name(&extent, index).text, &status, 0))
+		return errno == ENOENT ? 0 : -errno;
+	extent.offset = index * CHUNK_BYTES;
+	extent.size = chunk_extent_bytes(status.st_size);
+	return extent.size ? visit(context, &extent) : 0;
+}
+
+static int visit_later_chunks(const struct chunks *chunks, uint64_t id,
+			      int (*visit)(void *context, const struct extent *chunk),
+			      void *context)
+{
+	DIR *listing;
+	int result = open_listing(chunks, file_name(id, ".d"), &listing);
+
+	if (!listing)
+		return result;
+	for (const struct dirent *entry; !result && (entry = next_entry(listing, &result));) {
+		char *dot;
+		struct extent extent = {id, strtoull(entry->d_name, &dot, 16), 0, 0};
+
+		if (dot > entry->d_name && *dot == '.')
+			result = visit_chunk(chunks, extent, strtoull(dot + 1, NULL, 16), visit,
+					     context);
+	}
+	closedir(listing);
+	return result;
+}
+
+int chunks_visit(const struct chunks *chunks, uint16_t shard,
+		 int (*visit)(void *context, const struct extent *chunk), void *context)
+{
+	DIR *listing;
+	int result = open_listing(chunks, bucket_name(shard), &listing);
+
+	if (!listing)
+		return result;
+	for (const struct dirent *entry; !result && (entry = next_entry(listing, &result));) {
+		char *suffix;
+		uint64_t id = strtoull(entry->d_name, &suffix, 16);
+
+		if (id < DIRECTORY_ID_LIMIT || id_shard(id) != shard)
+			continue;
+		result =
+			*suffix ? visit_later_chunks(chunks, id, visit, context)
+				: visit_chunk(chunks, (struct extent){.id = id}, 0, visit, context);
 	}
 	closedir(listing);
 	return result;

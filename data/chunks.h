@@ -44,3 +44,6 @@ int chunks_delete(const struct chunks *chunks, uint64_t id);
 /* Visits the ids in a bucket, some twice, until visit returns other than 0. */
 int chunks_list(const struct chunks *chunks, unsigned int bucket,
 		int (*visit)(void *context, uint64_t id), void *context);
+/* So may this. It visits each chunk of a shard's files, with the extent up to its last page. */
+int chunks_visit(const struct chunks *chunks, uint16_t shard,
+		 int (*visit)(void *context, const struct extent *chunk), void *context);

@@ -6,17 +6,16 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <poll.h>
-#include <pthread.h>
 #include <sodium.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
 #include <unistd.h>
 
 #include "client/connection.h"
 #include "client/control.h"
 #include "common/auth/key_file.h"
 #include "common/base/log.h"
+#include "common/io/thread.h"
+#include "common/membership/view.h"
 
 #define POLL_INTERVAL_US US_PER_S
 #define ANSWER_TIMEOUT_US (300 * US_PER_MS)
@@ -30,10 +29,10 @@ struct ids {
 
 struct collector {
 	struct switchfs *fs;
+	struct departure *departure;
 	const struct chunks *chunks;
 	unsigned int node;
-	pthread_t thread;
-	int stop_fd;
+	struct thread thread;
 	uint64_t poll_due_us;
 	uint64_t sweep_due_us[CHUNKS_BUCKETS];
 	/* Of the bucket being swept, by shard: a bucket holds the ids of so few. */
@@ -45,7 +44,7 @@ struct collector {
 
 static bool stops_within(const struct collector *collector, int wait_ms)
 {
-	return poll(&(struct pollfd){.fd = collector->stop_fd, .events = POLLIN}, 1, wait_ms) > 0;
+	return thread_stops_within(&collector->thread, wait_ms * US_PER_MS);
 }
 
 /*
@@ -126,11 +125,11 @@ static void delete_all(const struct collector *collector, struct ids *ids)
 
 static void poll_if_due(struct collector *collector)
 {
-	const struct placement *placement = connection_placement(collector->fs);
-
 	if (clock_monotonic_us() < collector->poll_due_us)
 		return;
 
+	const struct placement members = *connection_placement(collector->fs),
+			       *placement = &members;
 	struct ids *batches = must_alloc(placement->worker_count * sizeof(*batches));
 
 	memset(collector->is_silent, 0, sizeof(collector->is_silent));
@@ -187,15 +186,50 @@ static void sweep_if_due(struct collector *collector, unsigned int bucket)
 		clock_monotonic_us() + (result ? 5 * POLL_INTERVAL_US : SWEEP_INTERVAL_US);
 }
 
+static bool is_leaving(const struct collector *collector)
+{
+	const struct view *view = &control_config(collector->fs)->view;
+
+	return view->step == VIEW_MOVING && (view->leaving & HOST_BIT(collector->node));
+}
+
+static bool is_stopped(void *collector)
+{
+	return stops_within(collector, 0);
+}
+
+/* The workers pass on to the coordinator that the copy is made, and answer with the next view. */
+static void hand_over(struct collector *collector)
+{
+	const struct placement *placement = connection_placement(collector->fs);
+	uint64_t serial = control_config(collector->fs)->view.serial;
+	struct error error;
+	int result =
+		departure_copy(collector->departure, collector->fs, is_stopped, collector, &error);
+
+	if (result && result != -ECANCELED) {
+		log_error("handing over: %s", error.text);
+		stops_within(collector, POLL_INTERVAL_US / US_PER_MS);
+	}
+	memset(collector->is_silent, 0, sizeof(collector->is_silent));
+	for (uint16_t i = 0; !result && i < placement->worker_count; i++)
+		exchange(collector, placement->workers[i], GARBAGE_HANDED_OVER,
+			 &(struct ids){1, {htole64(serial)}});
+}
+
 static void *collect(void *argument)
 {
 	struct collector *collector = argument;
 
-	pthread_setname_np(pthread_self(), "collector");
 	while (!stops_within(collector, POLL_INTERVAL_US / US_PER_MS)) {
-		for (unsigned int bucket = 0; bucket < CHUNKS_BUCKETS; bucket++) {
+		for (unsigned int bucket = 0; bucket < CHUNKS_BUCKETS && !is_leaving(collector);
+		     bucket++) {
 			poll_if_due(collector);
 			sweep_if_due(collector, bucket);
+		}
+		while (is_leaving(collector) && !stops_within(collector, SWEEP_PAUSE_MS)) {
+			hand_over(collector);
+			poll_if_due(collector);
 		}
 	}
 	return NULL;
@@ -203,15 +237,12 @@ static void *collect(void *argument)
 
 static void destroy(struct collector *collector)
 {
-	if (collector->stop_fd >= 0)
-		close(collector->stop_fd);
 	switchfs_disconnect(collector->fs);
 	free(collector);
 }
 
 int collector_start(struct collector **started, const struct config *config,
-		    const struct secret *secret, const struct chunks *chunks, unsigned int node,
-		    struct error *error)
+		    const struct secret *secret, struct departure *departure, struct error *error)
 {
 	struct collector *collector = must_alloc(sizeof(*collector));
 	struct client_key key;
@@ -221,16 +252,11 @@ int collector_start(struct collector **started, const struct config *config,
 	int result = control_connect(&collector->fs, config, &key, error);
 
 	sodium_memzero(&key, sizeof(key));
-	collector->chunks = chunks;
-	collector->node = node;
-	collector->stop_fd = eventfd(0, EFD_CLOEXEC);
-	if (!result) {
-		int code = collector->stop_fd < 0
-				   ? errno
-				   : pthread_create(&collector->thread, NULL, collect, collector);
-
-		result = code ? error_errno(error, code, "the collector's thread") : 0;
-	}
+	collector->departure = departure;
+	collector->chunks = departure->chunks;
+	collector->node = departure->node;
+	if (!result && (result = thread_start(&collector->thread, "collector", collect, collector)))
+		error_errno(error, -result, "the collector's thread");
 	if (result)
 		destroy(collector);
 	else
@@ -240,7 +266,6 @@ int collector_start(struct collector **started, const struct config *config,
 
 void collector_stop(struct collector *collector)
 {
-	eventfd_write(collector->stop_fd, 1);
-	pthread_join(collector->thread, NULL);
+	thread_stop(&collector->thread);
 	destroy(collector);
 }

@@ -2,11 +2,10 @@
 #pragma once
 
 #include "common/config/config.h"
-#include "data/chunks.h"
+#include "data/departure.h"
 
 struct collector;
 
 int collector_start(struct collector **started, const struct config *config,
-		    const struct secret *secret, const struct chunks *chunks, unsigned int node,
-		    struct error *error);
+		    const struct secret *secret, struct departure *departure, struct error *error);
 void collector_stop(struct collector *collector);

@@ -4,6 +4,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,23 +17,22 @@
 #define DRAFT_FILE "format.new"
 #define FORMAT_VERSION 1
 #define BOOT_ID_PATH "/proc/sys/kernel/random/boot_id"
-#define LINE_BYTES 80
 
-static int read_line(int directory_fd, const char *name, char line[LINE_BYTES])
+static int read_line(int directory_fd, const char *name, char line[FORMAT_LINE_BYTES])
 {
 	int fd = openat(directory_fd, name, O_RDONLY | O_CLOEXEC);
 	int result = fd < 0 ? -errno : 0;
 
-	memset(line, 0, LINE_BYTES);
+	memset(line, 0, FORMAT_LINE_BYTES);
 	if (fd >= 0) {
-		result = read(fd, line, LINE_BYTES - 1) < 0 ? -errno : 0;
+		result = read(fd, line, FORMAT_LINE_BYTES - 1) < 0 ? -errno : 0;
 		close(fd);
 	}
 	line[strcspn(line, "\n")] = '\0';
 	return result;
 }
 
-static int write_format(int directory_fd, const char *line)
+static int write_line(int directory_fd, const char *name, const char *line)
 {
 	int fd = openat(directory_fd, DRAFT_FILE, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
 	int result = 0;
@@ -40,9 +40,27 @@ static int write_format(int directory_fd, const char *line)
 	if (fd < 0)
 		return -errno;
 	if (dprintf(fd, "%s\n", line) < 0 || fsync(fd) ||
-	    renameat(directory_fd, DRAFT_FILE, directory_fd, FORMAT_FILE) || fsync(directory_fd))
+	    renameat(directory_fd, DRAFT_FILE, directory_fd, name) || fsync(directory_fd))
 		result = -errno;
 	close(fd);
+	return result;
+}
+
+int format_read_line(const char *store, const char *name, char line[FORMAT_LINE_BYTES])
+{
+	char path[PATH_MAX];
+
+	snprintf(path, sizeof(path), "%s/%s", store, name);
+	return read_line(AT_FDCWD, path, line);
+}
+
+int format_write_line(const char *store, const char *name, const char *line)
+{
+	int fd = open(store, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	int result = fd < 0 ? -errno : write_line(fd, name, line);
+
+	if (fd >= 0)
+		close(fd);
 	return result;
 }
 
@@ -61,7 +79,7 @@ static bool is_empty(const char *path)
 
 static int check_format(int fd, const char *path, unsigned int node, struct error *error)
 {
-	char expected[LINE_BYTES], found[LINE_BYTES];
+	char expected[FORMAT_LINE_BYTES], found[FORMAT_LINE_BYTES];
 	int result = read_line(fd, FORMAT_FILE, found);
 
 	snprintf(expected, sizeof(expected), "SwitchFS chunks, version %d, of data%u",
@@ -73,7 +91,7 @@ static int check_format(int fd, const char *path, unsigned int node, struct erro
 		return error_set(error, ENOTEMPTY,
 				 "%s: is not a data node's store; name an empty directory", path);
 	if (result == -ENOENT)
-		result = write_format(fd, expected);
+		result = write_line(fd, FORMAT_FILE, expected);
 	return result ? error_errno(error, -result, "%s/" FORMAT_FILE, path) : 0;
 }
 
@@ -89,7 +107,7 @@ int format_claim(const char *path, unsigned int node, struct error *error)
 
 int format_read_boot(uint64_t *boot, struct error *error)
 {
-	char line[LINE_BYTES];
+	char line[FORMAT_LINE_BYTES];
 	int result = read_line(AT_FDCWD, BOOT_ID_PATH, line);
 
 	*boot = XXH3_64bits(line, strlen(line));

@@ -23,6 +23,7 @@
 struct node {
 	struct io_uring ring;
 	struct peers peers;
+	struct departure departure;
 	struct secret secret;
 	int listen_fd, signal_fd;
 	struct completion acceptable, signalled;
@@ -172,8 +173,8 @@ static int serve(struct node *node, const struct config *config, struct error *e
 	if (!result)
 		result = open_port(node, &config->data_nodes[number], error);
 	if (!result)
-		result = collector_start(&collector, config, &node->secret, node->peers.chunks,
-					 number, error);
+		result =
+			collector_start(&collector, config, &node->secret, &node->departure, error);
 	if (!result) {
 		result = run_ring(node, error);
 		collector_stop(collector);
@@ -188,11 +189,12 @@ static int serve(struct node *node, const struct config *config, struct error *e
 
 int data_node_run(const struct config *config, unsigned int number, struct error *error)
 {
-	struct node node = {.peers = {.ring = &node.ring, .node = number},
-			    .listen_fd = -1,
-			    .acceptable = {on_acceptable},
-			    .signalled = {on_signal},
-			    .pause = {.tv_nsec = ACCEPT_PAUSE_NS}};
+	struct node node = {
+		.peers = {.ring = &node.ring, .departure = &node.departure, .node = number},
+		.listen_fd = -1,
+		.acceptable = {on_acceptable},
+		.signalled = {on_signal},
+		.pause = {.tv_nsec = ACCEPT_PAUSE_NS}};
 
 	if (number >= MAX_HOSTS || !config->data_nodes[number].present)
 		return error_set(error, ENOENT, "the config has no section [data%u]", number);
@@ -207,7 +209,10 @@ int data_node_run(const struct config *config, unsigned int number, struct error
 		result = chunks_open(&node.peers.chunks, config->data_nodes[number].store, number,
 				     error);
 	if (!result) {
-		result = serve(&node, config, error);
+		node.departure = (struct departure){.store = config->data_nodes[number].store,
+						    .chunks = node.peers.chunks,
+						    .node = number};
+		result = departure_load(&node.departure, error) ?: serve(&node, config, error);
 		chunks_close(node.peers.chunks);
 	}
 	sodium_memzero(&node.secret, sizeof(node.secret));

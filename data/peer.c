@@ -193,6 +193,26 @@ static int run(struct peer *peer, const struct data_header *request, struct byte
 	}
 }
 
+static void run_unless_gone(struct peer *peer, const struct data_header *request,
+			    struct bytes payload)
+{
+	struct departure *departure = peer->peers->departure;
+	int result = -EREMOTE;
+
+	pthread_mutex_lock(&departure->lock);
+
+	bool is_here =
+		request->opcode == DATA_SPACE || id_shard(request->extent.id) >= departure->closed;
+
+	if (is_here && request->opcode != DATA_SYNC)
+		result = run(peer, request, payload);
+	pthread_mutex_unlock(&departure->lock);
+	if (is_here && request->opcode == DATA_SYNC)
+		start_sync(peer, request);
+	else
+		reply(peer, *request, result);
+}
+
 static void serve(struct peer *peer, const struct data_header *request, const uint8_t *message)
 {
 	struct bytes payload = {message + DATA_HEADER_BYTES, request->payload_bytes};
@@ -206,10 +226,8 @@ static void serve(struct peer *peer, const struct data_header *request, const ui
 		refuse(peer, request, -EKEYREJECTED);
 	else if (!is_authentic)
 		end(peer);
-	else if (request->opcode == DATA_SYNC)
-		start_sync(peer, request);
 	else
-		reply(peer, *request, run(peer, request, payload));
+		run_unless_gone(peer, request, payload);
 }
 
 /* Room is always kept for the replies to running syncs. */

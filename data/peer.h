@@ -4,7 +4,7 @@
 #include <sys/queue.h>
 
 #include "common/wire/status.h"
-#include "data/chunks.h"
+#include "data/departure.h"
 #include "data/ring.h"
 
 #define MAX_PEERS 1024
@@ -22,6 +22,7 @@ struct peers {
 	/* For the caller to fill in. */
 	struct io_uring *ring;
 	struct chunks *chunks;
+	struct departure *departure;
 	const struct secret *secret; /* NULL with `auth = off` */
 	unsigned int node;
 

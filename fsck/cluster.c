@@ -37,6 +37,9 @@ static int blame(const struct frozen *frozen, uint16_t worker, int result, struc
 		return error_set(error, EBUSY,
 				 "%s: another fsck is running, or was killed in the last %d s",
 				 name, (int)(LEASE_US / US_PER_S));
+	case EINPROGRESS:
+		return error_set(error, EBUSY,
+				 "the cluster is changing; run this after `switchfs cluster wait`");
 	case ENOLCK:
 		return error_set(error, ENOLCK,
 				 "%s restarted or let updates through, so this check is void; run "
@@ -182,10 +185,15 @@ int fsck_cluster(struct switchfs *fs, const struct fsck_options *options,
 			     report,  keep_alive, control_config(fs)->cluster.placement};
 
 	*summary = (struct fsck_summary){0};
+	if (control_find_members(fs, control_config(fs)->client.timeout_us))
+		return error_set(error, EHOSTDOWN, "%s", switchfs_error(fs));
 	placement_init(&frozen.placement, control_config(fs));
 
+	uint64_t view = control_config(fs)->view.serial;
 	int result = settle(&frozen, error);
 
+	if (!result && control_config(fs)->view.serial != view)
+		result = blame(&frozen, frozen.placement.workers[0], -EINPROGRESS, error);
 	if (!result)
 		result = fsck_check(&io, options->memory_bytes, summary, error);
 	if (!result && summary->problems > summary->remaining)

@@ -10,6 +10,7 @@
 #include "mds/files/garbage.h"
 #include "mds/files/lifetime.h"
 #include "mds/files/opens.h"
+#include "mds/handover/handover.h"
 #include "mds/ops/admin.h"
 #include "mds/ops/handlers.h"
 #include "mds/ops/serve.h"
@@ -33,39 +34,103 @@
 struct server {
 	struct worker worker;
 	struct gate gate;
+	const struct secret *secret;
+	struct config config; /* with the worker's view */
 };
 
 /* They start in this order, so the serials' sync covers the formatting; and the streams settle
  * after those that fill them. */
 static const struct module *const modules[] = {
-	&identity_module,    &serial_module,	  &records_module,   &call_module,
-	&links_module,	     &replies_module,	  &hello_module,     &lockset_module,
-	&participant_module, &coordinator_module, &tracker_module,   &round_module,
-	&aggregate_module,   &stream_module,	  &changelog_module, &apply_module,
-	&orphans_module,     &lifetime_module,	  &garbage_module,   &file_locks_module,
-	&opens_module,	     &sync_module,	  &admin_module,
+	&identity_module,
+	&serial_module,
+	&records_module,
+	&call_module,
+	&links_module,
+	&replies_module,
+	&hello_module,
+	&lockset_module,
+	&participant_module,
+	&coordinator_module,
+	&tracker_module,
+	&round_module,
+	&aggregate_module,
+	&stream_module,
+	&changelog_module,
+	&apply_module,
+	&orphans_module,
+	&lifetime_module,
+	&garbage_module,
+	&file_locks_module,
+	&opens_module,
+	&sync_module,
+	&admin_module,
+	&handover_module,
+	NULL,
 };
 
-#define FOR_ALL_MODULES(function, worker)                                                          \
-	for (size_t i = 0; i < ARRAY_SIZE(modules); i++)                                           \
-		if (modules[i]->function)                                                          \
-	modules[i]->function(worker)
-
-static int restore_note(void *context, uint8_t type, struct bytes bytes)
+static void open_modules(struct server *server)
 {
-	struct note note;
+	struct worker *worker = &server->worker;
 
-	if (!note_read(&note, type, bytes))
-		return -EBADMSG;
-	for (size_t i = 0; i < ARRAY_SIZE(modules); i++)
-		if (modules[i]->note_mask & NOTE_BIT(type))
-			return modules[i]->restore(context, type, &note) ? 0 : -EBADMSG;
-	return -EBADMSG;
+	placement_init(&worker->placement, worker->config);
+	worker->peer_limit =
+		1 + max_u64(worker->placement.workers[worker->placement.worker_count - 1],
+			    worker->number);
+	worker->outbox = outbox_new(worker, server->secret);
+	worker->invalidations = invalidations_new(worker, server->secret);
+	FOR_ALL_MODULES(open, worker);
+}
+
+static void close_modules(struct worker *worker)
+{
+	FOR_ALL_MODULES(close, worker);
+	invalidations_free(worker->invalidations);
+	outbox_free(worker->outbox);
+	worker->timers = (struct timers){0};
+	worker->incarnation = 0;
 }
 
 static void dump_notes(void *context)
 {
-	FOR_ALL_MODULES(dump, context);
+	FOR_ALL_MODULES(dump, (struct worker *)context);
+}
+
+/* Leaves the worker as a crash and a replay under that view would, so no other recovery is needed.
+ */
+static void change_view(struct server *server, struct view view)
+{
+	struct worker *worker = &server->worker;
+	struct note_list notes = {0};
+	enum note_type type;
+	struct note note;
+
+	worker->capture = &notes;
+	dump_notes(worker);
+	worker->capture = NULL;
+	close_modules(worker);
+	view_apply(&server->config, &view);
+	open_modules(server);
+	for (struct codec list = decoder((struct bytes){notes.data, notes.size});
+	     note_list_take(&list, &type, &note);)
+		if (type != NOTE_IDENTITY && handover_keeps(worker, type, &note))
+			module_of_note(worker, type)->restore(worker, type, &note);
+	free(notes.data);
+}
+
+static int restore_note(void *context, uint8_t type, struct bytes bytes)
+{
+	struct worker *worker = context;
+	struct note note;
+	struct view view;
+
+	if (!note_read(&note, type, bytes))
+		return -EBADMSG;
+	if (type == NOTE_IDENTITY && note.numbers[0] == RECORD_FORMAT_VERSION && note.rest.size) {
+		if (!view_decode(&view, note.rest))
+			return -EBADMSG;
+		change_view(container_of(worker, struct server, worker), view);
+	}
+	return module_of_note(worker, type)->restore(worker, type, &note) ? 0 : -EBADMSG;
 }
 
 static void read_clocks(struct worker *worker)
@@ -89,16 +154,16 @@ int server_open(struct server **opened, const struct server_options *options, st
 				      dump_notes};
 
 	gate_init(&server->gate, options->secret, options->config->cluster.auth);
-	worker->config = options->config;
+	server->secret = options->secret;
+	server->config = *options->config;
+	view_init(&server->config);
+	worker->config = &server->config;
+	worker->modules = modules;
 	worker->io = options->io;
 	worker->sampler = sampler_new();
 	worker->number = options->number;
-	placement_init(&worker->placement, worker->config);
-	worker->peer_limit = worker->placement.workers[worker->placement.worker_count - 1] + 1;
-	worker->outbox = outbox_new(worker, options->secret);
-	worker->invalidations = invalidations_new(worker, options->secret);
 	read_clocks(worker);
-	FOR_ALL_MODULES(open, worker);
+	open_modules(server);
 
 	int result = store_open(&worker->store, options->disk, &store, error);
 
@@ -120,9 +185,7 @@ void server_close(struct server *server)
 {
 	struct worker *worker = &server->worker;
 
-	FOR_ALL_MODULES(close, worker);
-	invalidations_free(worker->invalidations);
-	outbox_free(worker->outbox);
+	close_modules(worker);
 	if (worker->store)
 		store_close(worker->store);
 	free(worker->sampler);
@@ -145,7 +208,7 @@ static void receive_requests(struct server *server, struct address from,
 		COUNT(worker, malformed);
 	} else if (gate_admits(&server->gate, received, &caller.key) &&
 		   !admin_key_is_revoked(worker, caller.key.claims.id)) {
-		serve_envelope(worker, &caller, received->messages, header);
+		serve_envelope(worker, &caller, received, header);
 		after_event(worker);
 	} else {
 		COUNT(worker, unauthenticated);
@@ -197,18 +260,13 @@ static void receive_own(struct worker *worker, struct received *received)
 	peer_receive(worker, received, &(struct dirty_header){0}, after_event);
 }
 
-int server_step(struct server *server, uint64_t *deadline_us, struct error *error)
+static void settle_and_send(struct worker *worker)
 {
-	struct worker *worker = &server->worker;
-
-	read_clocks(worker);
-	while (timers_fire_next(&worker->timers, worker->now_us, worker))
-		after_event(worker);
-
 	do {
 		do {
 			after_event(worker);
-			FOR_ALL_MODULES(settle, worker);
+			if (worker_is_member(worker))
+				FOR_ALL_MODULES(settle, worker);
 		} while ((outbox_loop_back(worker, receive_own) || calls_are_ready(worker)) &&
 			 !worker->failure);
 	} while (sync_commit(worker));
@@ -216,6 +274,32 @@ int server_step(struct server *server, uint64_t *deadline_us, struct error *erro
 	if (!worker->failure)
 		outbox_send(worker);
 	sampler_on_sent(worker);
+}
+
+/* The start syncs the note that has the view. */
+static void adopt_next_view(struct server *server)
+{
+	struct worker *worker = &server->worker;
+
+	server->config.cluster.tracker = worker->tracking.kind;
+	server->config.cluster.mark = changelog_mark_mode(worker);
+	change_view(server, worker->handover->next);
+	identity_module.dump(worker);
+	FOR_ALL_MODULES(start, worker);
+}
+
+int server_step(struct server *server, uint64_t *deadline_us, struct error *error)
+{
+	struct worker *worker = &server->worker;
+
+	read_clocks(worker);
+	while (timers_fire_next(&worker->timers, worker->now_us, worker))
+		after_event(worker);
+	settle_and_send(worker);
+	if (worker->handover->has_next && !worker->failure) {
+		adopt_next_view(server);
+		settle_and_send(worker);
+	}
 	*deadline_us = timers_deadline_us(&worker->timers);
 	return outcome(worker, error);
 }

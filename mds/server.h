@@ -12,8 +12,8 @@ struct disk;
 struct server;
 
 struct server_options {
-	const struct config *config; /* outlives the server, as do secret and disk */
-	const struct secret *secret;
+	const struct config *config;
+	const struct secret *secret; /* outlives the server, as does the disk */
 	struct disk *disk;
 	struct server_io io;
 	uint64_t store_memory_bytes;

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "client/control.h"
+#include "cluster/etcd.h"
 #include "common/auth/key_file.h"
 #include "netns/files.h"
 #include "netns/pid.h"
@@ -28,7 +29,25 @@ struct wait {
 	bool servers_run; /* all of them */
 };
 
-int daemon_start(const struct rig *rig, const struct host *host, struct error *error)
+static int start_etcd(const struct rig *rig, const struct host *host, struct error *error)
+{
+	struct path store = state_path(rig, host->name, ""), url = etcd_url();
+	const char *const version[] = {"etcd", "--version", NULL};
+	const char *const argv[] = {"etcd",	"--data-dir",
+				    store.text, "--listen-client-urls",
+				    url.text,	"--advertise-client-urls",
+				    url.text,	"--heartbeat-interval",
+				    "20",	"--election-timeout",
+				    "200",	NULL};
+
+	if (process_run(rig, host, version, "", error))
+		return error_set(
+			error, ENOENT,
+			"a rig needs etcd in order to change: apt-get install etcd-server");
+	return process_spawn(rig, host, argv, error);
+}
+
+static int start_own(const struct rig *rig, const struct host *host, struct error *error)
 {
 	struct path config = state_path(rig, RIG_CONFIG_FILE, "");
 	char self[PATH_MAX], number[16];
@@ -45,6 +64,11 @@ int daemon_start(const struct rig *rig, const struct host *host, struct error *e
 
 	snprintf(number, sizeof(number), "%u", host->number);
 	return err ? err : process_spawn(rig, host, is_numbered ? server : single, error);
+}
+
+int daemon_start(const struct rig *rig, const struct host *host, struct error *error)
+{
+	return (host->role == HOST_ETCD ? start_etcd : start_own)(rig, host, error);
 }
 
 int daemon_stop_switch(const struct rig *rig, const struct host *host, struct error *error)
@@ -88,7 +112,7 @@ static int take_roll(struct wait *wait, struct error *error)
 	for (unsigned int i = 0; i < daemon_count(wait->rig); i++) {
 		struct host host = host_at(wait->rig, i);
 
-		if (pid_of_daemon(wait->rig, &host))
+		if (pid_of_daemon(wait->rig, &host) || host_has_left(wait->rig, &host))
 			continue;
 		if (!wait->started || wait->started->ip == host.ip)
 			return fail_with_log(wait->rig, &host, ESRCH, "died", error);
@@ -96,6 +120,47 @@ static int take_roll(struct wait *wait, struct error *error)
 		wait->servers_run &= host.role != HOST_MDS;
 	}
 	return 0;
+}
+
+static int ask_etcd(const struct config *config)
+{
+	struct etcd *etcd = etcd_new(&config->etcd);
+	struct error ignored; /* its log says more */
+	int64_t revision;
+	json_t *value;
+	int err = etcd_get(etcd, "none", &value, &revision, &ignored);
+
+	json_decref(value);
+	etcd_free(etcd);
+	return err;
+}
+
+static bool is_member(const struct config *config, const struct host *host)
+{
+	if (host->role == HOST_DATA)
+		return config->data_nodes[host->number].present;
+	return host->role != HOST_MDS || config->hosts[host->number].present;
+}
+
+/* A host that waits to join, or has left, has nothing to serve. */
+static int ask(const struct wait *wait, const struct host *host, uint16_t node, uint64_t wait_us)
+{
+	const struct config *config = control_config(wait->fs);
+	struct switchfs_statfs space;
+	struct status status;
+	int err = is_member(config, host) ? 0
+					  : control_find_members(wait->fs, LONGEST_ANSWER_WAIT_US);
+
+	if (!is_member(config, host))
+		return wait->servers_run ? err : 0;
+	if (host->role == HOST_ETCD)
+		return ask_etcd(config);
+	if (host->role == HOST_DATA)
+		return control_space(wait->fs, node, LONGEST_ANSWER_WAIT_US, &space);
+	err = control_status(wait->fs, node, wait_us, &status);
+	if (!err && host->role == HOST_MDS && wait->servers_run && !status_value(&status, "ready"))
+		return -EAGAIN;
+	return err;
 }
 
 /* A worker is ready once it has met all its peers, which it cannot while one is down. */
@@ -106,8 +171,6 @@ static int await_node(struct wait *wait, const struct host *host, uint16_t node,
 		uint64_t waited_us = clock_monotonic_us() - wait->began_us;
 		uint64_t answer_wait_us =
 			min_u64(FIRST_ANSWER_WAIT_US + waited_us / 8, LONGEST_ANSWER_WAIT_US);
-		struct switchfs_statfs space;
-		struct status status = {0};
 		int err = take_roll(wait, error);
 
 		if (err || !pid_of_daemon(wait->rig, host))
@@ -119,10 +182,7 @@ static int await_node(struct wait *wait, const struct host *host, uint16_t node,
 			return fail_with_log(wait->rig, host, ETIMEDOUT,
 					     "does not serve after a minute", error);
 
-		if (host->role == HOST_DATA)
-			err = control_space(wait->fs, node, LONGEST_ANSWER_WAIT_US, &space);
-		else
-			err = control_status(wait->fs, node, answer_wait_us, &status);
+		err = ask(wait, host, node, answer_wait_us);
 		if (err == -EKEYREJECTED && wait->started)
 			return 0; /* it answers, and the rig's own key has been revoked */
 		if (err == -EKEYREJECTED)
@@ -130,8 +190,7 @@ static int await_node(struct wait *wait, const struct host *host, uint16_t node,
 					 "%s refuses the key in client.key_file; if that is the "
 					 "rig's own, delete it and `up` issues another",
 					 host->name);
-		if (!err && (host->role != HOST_MDS || !wait->servers_run ||
-			     status_value(&status, "ready")))
+		if (!err)
 			return 0;
 		usleep(PAUSE_US);
 	}
@@ -160,6 +219,9 @@ static int await_all(struct wait *wait, const struct config *config, struct erro
 		host = host_of(HOST_DATA, node);
 		err = await_node(wait, &host, node, error);
 	}
+	host = host_of(HOST_ETCD, 0);
+	if (!err && wait->rig->etcds)
+		err = await_node(wait, &host, 0, error);
 	return err ? err : take_roll(wait, error);
 }
 

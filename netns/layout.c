@@ -83,6 +83,7 @@ void layout_read(struct rig *rig)
 	rig->leaves = count_hosts(rig, HOST_LEAF, RIG_LEAVES);
 	rig->servers = count_hosts(rig, HOST_MDS, MAX_HOSTS);
 	rig->data_nodes = count_hosts(rig, HOST_DATA, MAX_HOSTS);
+	rig->etcds = count_hosts(rig, HOST_ETCD, 1);
 	rig->clients = count_hosts(rig, HOST_CLIENT, RIG_MAX_CLIENTS);
 }
 
@@ -129,7 +130,7 @@ int layout_lock(const struct rig *rig, struct error *error)
 
 unsigned int daemon_count(const struct rig *rig)
 {
-	return rig->switches + rig->leaves + rig->servers + rig->data_nodes + 1;
+	return rig->switches + rig->leaves + rig->servers + rig->data_nodes + 1 + rig->etcds;
 }
 
 unsigned int host_count(const struct rig *rig)
@@ -139,8 +140,8 @@ unsigned int host_count(const struct rig *rig)
 
 struct host host_of(enum host_role role, unsigned int number)
 {
-	static const char *const prefixes[] = {"switch", "mds",	    "client",
-					       "data",	 "tracker", "leaf"};
+	static const char *const prefixes[] = {"switch",  "mds",  "client", "data",
+					       "tracker", "leaf", "etcd"};
 	struct host host = {
 		.role = role, .number = number, .ip = NETWORK + (role << 8) + number + 1};
 
@@ -153,13 +154,14 @@ struct span {
 	unsigned int count;
 };
 
-#define SPANS 6
+#define SPANS 7
 
 static struct span span_at(const struct rig *rig, unsigned int index)
 {
 	const struct span spans[SPANS] = {
 		{HOST_SWITCH, rig->switches}, {HOST_LEAF, rig->leaves}, {HOST_MDS, rig->servers},
-		{HOST_DATA, rig->data_nodes}, {HOST_TRACKER, 1},	{HOST_CLIENT, rig->clients},
+		{HOST_DATA, rig->data_nodes}, {HOST_TRACKER, 1},	{HOST_ETCD, rig->etcds},
+		{HOST_CLIENT, rig->clients},
 	};
 
 	return spans[index];
@@ -198,6 +200,11 @@ int host_find(const struct rig *rig, const char *name, struct host *host, struct
 			 names);
 }
 
+bool host_has_left(const struct rig *rig, const struct host *host)
+{
+	return access(state_path(rig, host->name, LEFT_SUFFIX).text, F_OK) == 0;
+}
+
 bool host_is_switch(const struct host *host)
 {
 	return host->role == HOST_SWITCH || host->role == HOST_LEAF;
@@ -218,4 +225,14 @@ struct path host_address(const struct host *host)
 	snprintf(address.text, sizeof(address.text), "%u.%u.%u.%u", host->ip >> 24,
 		 host->ip >> 16 & 0xff, host->ip >> 8 & 0xff, host->ip & 0xff);
 	return address;
+}
+
+struct path etcd_url(void)
+{
+	struct host etcd = host_of(HOST_ETCD, 0);
+	struct path url;
+
+	snprintf(url.text, sizeof(url.text), "http://%.16s:%d", host_address(&etcd).text,
+		 RIG_ETCD_PORT);
+	return url;
 }

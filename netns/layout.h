@@ -17,6 +17,8 @@
 #define RIG_NAME_BYTES 64
 #define RIG_PREFIX_BITS 16
 #define RIG_LEAVES 2
+#define RIG_ETCD_PORT 2379
+#define LEFT_SUFFIX ".left" /* of a file in the state directory */
 
 enum host_role {
 	HOST_SWITCH,
@@ -25,6 +27,7 @@ enum host_role {
 	HOST_DATA,
 	HOST_TRACKER,
 	HOST_LEAF,
+	HOST_ETCD,
 };
 
 struct host {
@@ -42,6 +45,7 @@ struct rig {
 	unsigned int leaves; /* none with one switch */
 	unsigned int servers;
 	unsigned int data_nodes;
+	unsigned int etcds; /* 1 from the first change of the cluster on */
 	unsigned int clients;
 };
 
@@ -65,12 +69,16 @@ int layout_open(struct rig *rig, const char *name, struct error *error);
 /* Waits for other commands on this rig. Returns an fd to close, or -ENOENT if it is not up. */
 int layout_lock(const struct rig *rig, struct error *error);
 
-/* The switches come first; then the leaves, servers, data nodes, the tracker, and the clients. */
+/* The switches come first; then the leaves, servers, data nodes, the tracker, etcd and the clients.
+ */
 unsigned int daemon_count(const struct rig *rig); /* all but the clients */
 unsigned int host_count(const struct rig *rig);
 struct host host_at(const struct rig *rig, unsigned int index);
 struct host host_of(enum host_role role, unsigned int number);
 int host_find(const struct rig *rig, const char *name, struct host *host, struct error *error);
+
+/* A host that was removed keeps its number, network and store, and its daemon is not started. */
+bool host_has_left(const struct rig *rig, const struct host *host);
 
 /* Whether it runs the switch program. */
 bool host_is_switch(const struct host *host);
@@ -80,3 +88,4 @@ struct host switch_of(const struct rig *rig, const struct host *host);
 
 /* In dotted form. */
 struct path host_address(const struct host *host);
+struct path etcd_url(void);

@@ -92,7 +92,7 @@ static int raise_hosts(const struct rig *rig, const struct rig_options *options,
 	for (unsigned int i = 0; i < daemon_count(rig) && !err; i++) {
 		struct host host = host_at(rig, i);
 
-		err = daemon_start(rig, &host, error);
+		err = host_has_left(rig, &host) ? 0 : daemon_start(rig, &host, error);
 	}
 	if (!err)
 		err = daemons_await(rig, NULL, error);

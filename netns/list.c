@@ -23,7 +23,10 @@ static void print_rig(const struct rig *rig)
 		if (pid)
 			snprintf(daemon, sizeof(daemon), "%d", pid);
 		else
-			snprintf(daemon, sizeof(daemon), host.role == HOST_CLIENT ? "-" : "down");
+			snprintf(daemon, sizeof(daemon),
+				 host.role == HOST_CLIENT    ? "-"
+				 : host_has_left(rig, &host) ? "left"
+							     : "down");
 		printf(ROW, rig->name, host.name, host_address(&host).text, daemon,
 		       complete ? escaped : "(half up)");
 	}

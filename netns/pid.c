@@ -157,7 +157,7 @@ static bool is_guest(pid_t pid, const struct stat *namespaces, unsigned int coun
 
 static void add_guests(struct victims *victims, const struct rig *rig)
 {
-	struct stat namespaces[1 + MAX_HOSTS + RIG_MAX_CLIENTS];
+	struct stat namespaces[MAX_RANGES + RIG_LEAVES + 2 * MAX_HOSTS + 2 + RIG_MAX_CLIENTS];
 	DIR *processes = opendir("/proc");
 	const struct dirent *entry;
 	unsigned int count = 0;

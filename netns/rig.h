@@ -10,6 +10,7 @@
 #define RIG_MAX_CLIENTS 64
 #define RIG_MAX_SETTINGS 64
 #define RIG_MAX_PORTS 8
+#define RIG_HOST_BYTES 24
 
 /* What is zero or NULL stays as in a kept rig, or gets its default. */
 struct rig_options {
@@ -44,6 +45,14 @@ int rig_kill(const char *name, const char *host, struct error *error);
 /* Both return when the cluster serves. A restart of the switch keeps its traffic and its table. */
 int rig_start(const char *name, const char *host, struct error *error);
 int rig_restart(const char *name, const char *host, struct error *error);
+
+/*
+ * Before and after a change of the cluster. The first raises a host whose daemon waits to join, and
+ * the second checks that one can be removed; both see to it that etcd runs.
+ */
+int rig_add_host(const char *name, bool of_data, char added[RIG_HOST_BYTES], struct error *error);
+int rig_provide_etcd(const char *name, const char *host, struct error *error);
+int rig_retire_host(const char *name, const char *host, struct error *error);
 
 /* Loses and duplicates these shares (0 to 1) of UDP datagrams, in place of any earlier fault. */
 int rig_fault(const char *name, double loss, double duplicate, struct error *error);

@@ -17,11 +17,12 @@
 	X(datagrams_in, "Datagrams from anyone")                                                   \
 	X(datagrams_out, "Datagrams to anyone")
 
+#define SEEK_EVERY 4
+
 #define COUNTER_FIELD(name, help) uint64_t name;
 
 struct relay {
 	struct relay_options options;
-	struct placement placement;
 	struct table *table;
 	struct control *control;
 	uint8_t peer_key[KEY_BYTES];
@@ -56,7 +57,7 @@ static void send_on(struct relay *relay, struct packet *packet, enum dirty_resul
 
 static bool is_worker(const struct relay *relay, struct address address)
 {
-	const struct config *config = relay->options.config;
+	const struct config *config = control_members(relay->control);
 
 	for (const struct host_config *host = config->hosts; host < config->hosts + MAX_HOSTS;
 	     host++)
@@ -115,6 +116,7 @@ static bool carries_pull(const struct relay *relay, const struct packet *packet)
 
 static bool remove_tag(struct relay *relay, struct packet *packet)
 {
+	const struct placement *placement = control_placement(relay->control);
 	uint32_t *last = &relay->last_sequence[ntohs(packet->header.sender)];
 	uint32_t sequence = ntohl(packet->header.sequence);
 	bool fresh = dirty_sequence_is_newer(sequence, *last);
@@ -127,9 +129,9 @@ static bool remove_tag(struct relay *relay, struct packet *packet)
 		*last = sequence;
 		table_remove(relay->table, packet->set, packet->tag);
 	}
-	for (uint16_t i = 0; i < relay->placement.worker_count; i++)
+	for (uint16_t i = 0; i < placement->worker_count; i++)
 		send_on(relay, packet, fresh ? DIRTY_DONE : DIRTY_STALE,
-			worker_address(relay->options.config, relay->placement.workers[i]));
+			worker_address(control_members(relay->control), placement->workers[i]));
 	return true;
 }
 
@@ -172,7 +174,10 @@ void relay_receive(struct relay *relay, struct address from, struct bytes datagr
 	packet.header.epoch = htonl(relay->options.epoch);
 	packet.header.origin_ip = htonl(from.ip);
 	packet.header.origin_port = htons(from.port);
-	relay->counted.unauthorized += !operations[packet.header.op](relay, &packet);
+	/* A worker that it does not know may have joined. */
+	if (!operations[packet.header.op](relay, &packet) &&
+	    relay->counted.unauthorized++ % SEEK_EVERY == 0)
+		control_seek_view(relay->control);
 }
 
 static void report_tag(void *control, uint32_t set, uint32_t tag)
@@ -210,7 +215,6 @@ struct relay *relay_new(const struct relay_options *options)
 	uint32_t end = range_first_set(config, TRACKER_SERVER, options->range + 1);
 
 	relay->options = *options;
-	placement_init(&relay->placement, config);
 	key_derive_internal(relay->peer_key, options->secret, "peer");
 	relay->table = table_new(first, end - first, config->sw.ways);
 	relay->control = control_new(config, options->secret, NODE_TRACKER + options->range,

@@ -43,3 +43,20 @@ int cluster_connect(const struct cluster *cluster, struct switchfs **fs)
 		switchfs_set_user(*fs, uid, gid, NULL, 0);
 	return EXIT_DONE;
 }
+
+void cluster_find_members(struct switchfs *fs)
+{
+	control_find_members(fs, 500 * US_PER_MS);
+}
+
+void cluster_update_members(struct config *config, const struct client_key *key)
+{
+	struct error ignored;
+	struct switchfs *fs;
+
+	if (control_connect(&fs, config, key, &ignored))
+		return;
+	cluster_find_members(fs);
+	*config = *control_config(fs);
+	switchfs_disconnect(fs);
+}

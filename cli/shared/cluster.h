@@ -22,3 +22,8 @@ struct cluster {
 int cluster_load(const struct cluster *cluster, struct config *config);
 
 int cluster_connect(const struct cluster *cluster, struct switchfs **fs);
+
+/* Brings control_config() up to date. If no server answers soon, what follows will say so. */
+void cluster_find_members(struct switchfs *fs);
+/* The same for a config that has no connection. */
+void cluster_update_members(struct config *config, const struct client_key *key);

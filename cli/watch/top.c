@@ -118,10 +118,12 @@ static int watch(struct top *top, struct switchfs *fs)
 	struct poll last, now;
 	int status = EXIT_DONE;
 
+	cluster_update_members(&top->config, &top->key);
 	now.nodes = nodes_ask(&top->config, &top->key, &now.count);
 	do {
 		sleep(top->interval_s);
 		last = now;
+		cluster_update_members(&top->config, &top->key);
 		now.nodes = nodes_ask(&top->config, &top->key, &now.count);
 
 		json_t *frame = frame_of(fs, &now, &last, top->directories);

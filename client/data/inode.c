@@ -128,9 +128,7 @@ static struct open_inode *inode_new(struct files *files, const struct attributes
 
 static void count_open(const struct open_inode *inode, int change)
 {
-	const struct placement *placement = rpcs_placement(inode->files->engine->rpcs);
-
-	lease_count(inode->files->lease, worker_of_id(placement, inode->node.id), change);
+	lease_count(inode->files->lease, inode->node.id, change);
 }
 
 int file_open(struct switchfs *fs, const struct reply *opened, uint64_t directory,

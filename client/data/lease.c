@@ -13,7 +13,8 @@ struct lease {
 	uint64_t session;
 	struct user user;
 	uint64_t due_us;
-	atomic_int opens[MAX_WORKERS];
+	uint64_t view; /* of the last renewals */
+	atomic_int opens[SHARDS];
 	struct renewal *renewals[MAX_WORKERS];
 };
 
@@ -35,9 +36,9 @@ void lease_free(struct lease *lease)
 	free(lease);
 }
 
-void lease_count(struct lease *lease, uint16_t worker, int change)
+void lease_count(struct lease *lease, uint64_t id, int change)
 {
-	lease->opens[worker] += change;
+	lease->opens[id_shard(id)] += change;
 }
 
 /* Nothing can be done about a failure here: calls on the files will report what was lost. */
@@ -70,11 +71,12 @@ uint64_t lease_step(struct lease *lease, struct engine *engine)
 	const struct placement *placement = rpcs_placement(engine->rpcs);
 	uint64_t lease_us = engine->config->mds.open_lease_us, now_us = clock_monotonic_us();
 
-	if (now_us < lease->due_us)
+	if (now_us < lease->due_us && lease->view == engine->config->view.serial)
 		return lease->due_us;
-	for (uint16_t i = 0; i < placement->worker_count; i++)
-		if (lease->opens[placement->workers[i]] > 0)
-			renew(lease, engine, placement->workers[i], lease_us);
+	for (uint16_t shard = 0; shard < SHARDS; shard++)
+		if (lease->opens[shard] > 0)
+			renew(lease, engine, placement->shard_worker[shard], lease_us);
+	lease->view = engine->config->view.serial;
 	lease->due_us = now_us + lease_us / 3;
 	return lease->due_us;
 }

@@ -10,7 +10,7 @@ struct lease *lease_new(uint64_t session, const struct user *user);
 void lease_free(struct lease *lease);
 
 /* Counts an open (1) or a close (-1). Another thread may be stepping the lease. */
-void lease_count(struct lease *lease, uint16_t worker, int change);
+void lease_count(struct lease *lease, uint64_t id, int change);
 
 /* Starts the renewals that are due, always on the same engine. Returns when more will be. */
 uint64_t lease_step(struct lease *lease, struct engine *engine);

@@ -10,6 +10,7 @@
 
 #include "client/data/stream.h"
 #include "common/io/udp.h"
+#include "common/membership/view.h"
 
 #define FIRST_RETRY_US (5 * US_PER_MS)
 #define LAST_RETRY_US (250 * US_PER_MS)
@@ -47,6 +48,8 @@ struct links {
 	struct error *error;
 	struct link *by_node[MAX_HOSTS];
 	struct transfers failed;
+	struct transfers refused; /* by a node that leaves; they wait for the next view */
+	uint64_t view;		  /* the serial of the one by which all were routed */
 	size_t pending;
 	bool has_news;
 	uint64_t reboots;
@@ -63,6 +66,7 @@ struct links *links_new(const struct config *config, const struct client_key *ke
 	if (links) {
 		*links = (struct links){config, key, session, epoll_fd, error, .expiry_us = NEVER};
 		TAILQ_INIT(&links->failed);
+		TAILQ_INIT(&links->refused);
 	}
 	return links;
 }
@@ -190,7 +194,9 @@ void link_on_ready(struct link *link)
 	       (result = stream_receive(&link->stream, &transfer)) == 1) {
 		int status = -link->stream.reply.status;
 
-		if (link->state == LINK_UP) {
+		if (link->state == LINK_UP && status == -EREMOTE) {
+			TAILQ_INSERT_TAIL(&link->links->refused, transfer, link);
+		} else if (link->state == LINK_UP) {
 			link->links->pending--;
 			transfer->done(transfer, status);
 		} else if (status) {
@@ -213,19 +219,17 @@ static struct link *link_to(struct links *links, uint8_t node)
 	return links->by_node[node];
 }
 
-void links_submit(struct links *links, uint8_t node, struct transfer *transfer)
+static uint8_t holder_of(const struct links *links, const struct transfer *transfer)
 {
+	return view_data_holder(&links->config->view, transfer->node,
+				id_shard(transfer->header.extent.id));
+}
+
+static void route(struct links *links, struct transfer *transfer)
+{
+	uint8_t node = holder_of(links, transfer);
 	bool is_known = links->config->data_nodes[node].present;
 	struct link *link = is_known ? link_to(links, node) : NULL;
-
-	read_clock(links);
-	links->pending++;
-	links->has_news = true;
-	transfer->header.payload_bytes =
-		transfer->header.opcode == DATA_WRITE ? transfer->header.extent.size : 0;
-	transfer->deadline_us =
-		links->now_us + (transfer->timeout_us ?: links->config->client.timeout_us);
-	links->expiry_us = min_u64(links->expiry_us, transfer->deadline_us);
 
 	if (!link) {
 		if (!is_known)
@@ -237,6 +241,57 @@ void links_submit(struct links *links, uint8_t node, struct transfer *transfer)
 	} else {
 		TAILQ_INSERT_TAIL(&link->waiting, transfer, link);
 	}
+}
+
+/* A node that has refused a shard refuses it for good, so what it refused is older than the rest.
+ */
+static void follow_view(struct links *links)
+{
+	struct transfers moving = TAILQ_HEAD_INITIALIZER(moving);
+
+	if (links->view == links->config->view.serial)
+		return;
+	links->view = links->config->view.serial;
+	TAILQ_CONCAT(&moving, &links->refused, link);
+	for (int node = 0; node < MAX_HOSTS; node++) {
+		struct link *link = links->by_node[node];
+
+		if (!link || !links->config->view.heirs[node])
+			continue;
+		hang_up(link);
+		link->due_us = 0;
+		TAILQ_CONCAT(&moving, &link->waiting, link);
+	}
+	for (struct transfer *transfer; (transfer = TAILQ_FIRST(&moving));) {
+		TAILQ_REMOVE(&moving, transfer, link);
+		route(links, transfer);
+	}
+}
+
+void links_submit(struct links *links, uint8_t node, struct transfer *transfer)
+{
+	read_clock(links);
+	follow_view(links);
+	links->pending++;
+	links->has_news = true;
+	transfer->node = node;
+	transfer->header.payload_bytes =
+		transfer->header.opcode == DATA_WRITE ? transfer->header.extent.size : 0;
+	transfer->deadline_us =
+		links->now_us + (transfer->timeout_us ?: links->config->client.timeout_us);
+	links->expiry_us = min_u64(links->expiry_us, transfer->deadline_us);
+	route(links, transfer);
+}
+
+bool links_need_view(const struct links *links)
+{
+	for (int node = 0; links->pending && node < MAX_HOSTS; node++) {
+		const struct link *link = links->by_node[node];
+
+		if (link && link->last_failure && !TAILQ_EMPTY(&link->waiting))
+			return true;
+	}
+	return !TAILQ_EMPTY(&links->refused);
 }
 
 uint64_t links_reboots(const struct links *links)
@@ -285,6 +340,25 @@ static uint64_t expire(struct link *link)
 	return earliest_deadline_us(&link->waiting);
 }
 
+/* Returns the next deadline. */
+static uint64_t expire_refused(struct links *links, uint64_t now_us, int result)
+{
+	for (struct transfer *transfer = TAILQ_FIRST(&links->refused), *next; transfer;
+	     transfer = next) {
+		next = TAILQ_NEXT(transfer, link);
+		if (transfer->deadline_us > now_us)
+			continue;
+		error_format(links->error,
+			     "data%u is leaving and has not handed the file over; see `switchfs "
+			     "cluster show`",
+			     holder_of(links, transfer));
+		transfer->failure = result;
+		TAILQ_REMOVE(&links->refused, transfer, link);
+		TAILQ_INSERT_TAIL(&links->failed, transfer, link);
+	}
+	return earliest_deadline_us(&links->refused);
+}
+
 static void report_failures(struct links *links)
 {
 	for (struct transfer *transfer; (transfer = TAILQ_FIRST(&links->failed));) {
@@ -299,8 +373,9 @@ void links_expire(struct links *links)
 	if (!links->pending)
 		return;
 	read_clock(links);
+	follow_view(links);
 	if (links->expiry_us <= links->now_us) {
-		links->expiry_us = NEVER;
+		links->expiry_us = expire_refused(links, links->now_us, -ETIMEDOUT);
 		for (int node = 0; node < MAX_HOSTS; node++)
 			if (links->by_node[node])
 				links->expiry_us =
@@ -353,6 +428,7 @@ void links_free(struct links *links)
 			while (link && !TAILQ_EMPTY(&link->waiting))
 				fail(link, TAILQ_FIRST(&link->waiting), -ECANCELED, "was left");
 		}
+		expire_refused(links, NEVER, -ECANCELED);
 		report_failures(links);
 	}
 	for (int node = 0; links && node < MAX_HOSTS; node++) {

@@ -20,6 +20,7 @@ struct transfer {
 	void (*done)(struct transfer *transfer, int result);
 
 	TAILQ_ENTRY(transfer) link;
+	uint8_t node; /* as the layout has it */
 	uint64_t deadline_us;
 	int failure; /* to be reported by the next expiry */
 	uint8_t sealed[DATA_HEADER_BYTES];
@@ -34,11 +35,16 @@ struct links *links_new(const struct config *config, const struct client_key *ke
 /* Ends what is left with -ECANCELED. */
 void links_free(struct links *links);
 
-/* A node runs its transfers in the order of these calls. done() is never called from here. */
+/*
+ * A node, or its heir, runs one file's transfers in the order of these calls. done() is never
+ * called from here.
+ */
 void links_submit(struct links *links, uint8_t node, struct transfer *transfer);
 /* How often a node has come back from a reboot, which may have lost what it had not synced. */
 uint64_t links_reboots(const struct links *links);
 bool links_are_busy(const struct links *links);
+/* Whether transfers wait for a node that may be leaving, or may have left. */
+bool links_need_view(const struct links *links);
 /* Whether a transfer has been submitted since the last links_send(). */
 bool links_have_news(const struct links *links);
 

@@ -89,10 +89,5 @@ void space_ask(struct switchfs *fs, uint64_t nodes, uint64_t timeout_us, file_do
 
 void files_statfs(struct switchfs *fs, file_done_fn *done, void *context)
 {
-	const struct config *config = connection_engine(fs)->config;
-	uint64_t nodes = 0;
-
-	for (int node = 0; node < MAX_HOSTS; node++)
-		nodes |= (uint64_t)config->data_nodes[node].present << node;
-	space_ask(fs, nodes, STATFS_TIMEOUT_US, done, context);
+	space_ask(fs, connection_engine(fs)->config->view.data, STATFS_TIMEOUT_US, done, context);
 }

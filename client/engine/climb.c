@@ -10,6 +10,7 @@ bool climb_send(struct operation *operation, rpc_done_fn *done)
 
 	rpc->request = (struct request){.opcode = OP_SYNC, .number = operation->sync.file};
 	if (operation->sync.workers) {
+		rpc->shard = TO_THE_NODE;
 		rpc->node = placement->workers[operation->sync.workers - 1];
 	} else {
 		if (!operation->sync.file) {
@@ -18,7 +19,7 @@ bool climb_send(struct operation *operation, rpc_done_fn *done)
 			if (operation->sync.directory <= ROOT_ID)
 				return false;
 		}
-		rpc->node = worker_of_id(placement, rpc->request.number);
+		rpc->shard = id_shard(rpc->request.number);
 	}
 	rpc->queries = 0;
 	rpc->done = done;
@@ -28,6 +29,13 @@ bool climb_send(struct operation *operation, rpc_done_fn *done)
 
 int climb_on_reply(struct operation *operation, int result, const struct reply *reply)
 {
+	const struct engine *engine = operation->engine;
+
+	if (operation->sync.workers && operation->sync.view != engine->config->view.serial) {
+		operation->sync.view = engine->config->view.serial;
+		operation->sync.workers = rpcs_placement(engine->rpcs)->worker_count;
+		return result == -EREMOTE ? 0 : result;
+	}
 	if (operation->sync.workers) {
 		operation->sync.workers--;
 	} else if (operation->sync.file) {

@@ -8,7 +8,7 @@
 
 #define MAX_SYMLINKS 40
 
-int engine_init(struct engine *engine, const struct config *config, const struct client_key *key,
+int engine_init(struct engine *engine, struct config *config, const struct client_key *key,
 		uint64_t session, const struct client_io *io)
 {
 	*engine = (struct engine){config, rpcs_new(config, key, session, io),
@@ -89,6 +89,7 @@ static void start_sync(struct operation *operation, uint64_t id, uint64_t parent
 	operation->sync.directory = is_directory ? id : parent;
 	operation->sync.workers =
 		is_directory ? rpcs_placement(operation->engine->rpcs)->worker_count : 0;
+	operation->sync.view = operation->engine->config->view.serial;
 	operation->sync.may_have_moved = false;
 	climb_send(operation, on_climbed);
 }
@@ -210,7 +211,7 @@ static void on_step_done(struct rpc *rpc, int result, const struct reply *reply)
 	}
 	if (result == -STATUS_REMOTE) {
 		rpc->request.via = reply->number;
-		rpc->node = worker_of_id(rpcs_placement(rpcs), reply->number);
+		rpc->shard = id_shard(reply->number);
 		rpc_start(rpcs, rpc, NULL);
 		return;
 	}
@@ -306,9 +307,9 @@ static void send_step(struct operation *operation, struct context *context)
 		struct key key =
 			reference_key(placement->mode, context->handle.id, rpc->request.name);
 
-		rpc->node = placement->shard_worker[shard_of_request(rpc->request.opcode, &key)];
+		rpc->shard = shard_of_request(rpc->request.opcode, &key);
 	} else {
-		rpc->node = worker_of_id(placement, context->handle.id ?: ROOT_ID);
+		rpc->shard = id_shard(context->handle.id ?: ROOT_ID);
 	}
 	rpc->done = on_step_done;
 	rpc_start(operation->engine->rpcs, rpc, context);
@@ -426,6 +427,7 @@ void operation_start(struct engine *engine, struct operation *operation)
 	} else if (!operation->at.path && !operation->at.handle.id) {
 		operation->rpc.request = operation->request;
 		operation->rpc.node = operation->node;
+		operation->rpc.shard = operation->node == ANY_WORKER ? TO_ANY_WORKER : TO_THE_NODE;
 		operation->rpc.queries = 0;
 		operation->rpc.done = on_direct_reply;
 		rpc_start(engine->rpcs, &operation->rpc,

@@ -13,8 +13,8 @@ struct engine {
 	struct cache *cache;
 };
 
-/* 0 or -ENOMEM. */
-int engine_init(struct engine *engine, const struct config *config, const struct client_key *key,
+/* 0 or -ENOMEM. It keeps the config's view up to date. */
+int engine_init(struct engine *engine, struct config *config, const struct client_key *key,
 		uint64_t session, const struct client_io *io);
 void engine_destroy(struct engine *engine);
 
@@ -34,6 +34,8 @@ struct place {
 	uint64_t durable; /* the directory that is known to be safe from power loss */
 };
 
+#define ANY_WORKER MAX_WORKERS
+
 struct operation;
 
 /* The reply is the last one, or empty; it is valid during the call. */
@@ -42,7 +44,7 @@ typedef void operation_done_fn(struct operation *operation, int result, const st
 struct operation {
 	/*
 	 * For the caller to fill in; of the request, all but its name, `via` and `other`. With an
-	 * empty `at`, the request goes to `node` as it is.
+	 * empty `at`, the request goes to `node`, which may be ANY_WORKER, as it is.
 	 *
 	 *   GETATTR  of a directory gives up-to-date attributes, also by name
 	 *   RENAME   `other` is the new name
@@ -72,6 +74,7 @@ struct operation {
 	struct {
 		uint64_t file, directory; /* yet to be synced: the directory and all above it */
 		uint16_t workers;	  /* how many are yet to sync all that they have */
+		uint64_t view;		  /* in which they are counted */
 		bool may_have_moved;
 	} sync;
 	uint8_t other_context[CONTEXT_MAX_BYTES];

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "common/membership/view.h"
 #include "common/tracking/fingerprint.h"
 #include "common/wire/envelope.h"
 #include "common/wire/status.h"
@@ -16,6 +17,10 @@
 /* One in so many sends of a query skips the tracker, which may be gone because the owner has left
  * it. */
 #define DIRECT_EVERY 4
+
+/* A worker that has not answered so many sends may have left the cluster. */
+#define SUSPICIOUS_SENDS 4
+#define SEEK_INTERVAL_US (20 * US_PER_MS)
 
 TAILQ_HEAD(rpc_list, rpc);
 
@@ -37,7 +42,7 @@ struct node {
 };
 
 struct rpcs {
-	const struct config *config;
+	struct config *config;
 	struct placement placement;
 	struct client_key key;
 	struct client_io io;
@@ -53,28 +58,41 @@ struct rpcs {
 
 	struct batch query_batch;
 	struct node other; /* any that is not a worker */
-	struct node workers[];
+	struct node *workers[MAX_WORKERS];
+	uint64_t seek_due_us, seeks;
 };
 
-struct rpcs *rpcs_new(const struct config *config, const struct client_key *key, uint64_t session,
+static bool add_nodes(struct rpcs *rpcs, const struct view *view)
+{
+	for (uint16_t number = 0; number < MAX_WORKERS; number++) {
+		if (!((view->from | view->to) & HOST_BIT(number / MAX_HOST_WORKERS)) ||
+		    number % MAX_HOST_WORKERS >= rpcs->config->mds.workers || rpcs->workers[number])
+			continue;
+		rpcs->workers[number] = calloc(1, sizeof(struct node));
+		if (!rpcs->workers[number])
+			return false;
+		rpcs->workers[number]->tracker = rpcs->config->cluster.tracker;
+	}
+	return true;
+}
+
+struct rpcs *rpcs_new(struct config *config, const struct client_key *key, uint64_t session,
 		      const struct client_io *io)
 {
-	struct placement placement;
-
-	placement_init(&placement, config);
-
-	size_t worker_limit = placement.workers[placement.worker_count - 1] + 1;
-	struct rpcs *rpcs = calloc(1, sizeof(*rpcs) + worker_limit * sizeof(struct node));
+	struct rpcs *rpcs = calloc(1, sizeof(*rpcs));
 
 	if (!rpcs)
 		return NULL;
 	rpcs->config = config;
-	rpcs->placement = placement;
+	view_init(config);
+	if (!add_nodes(rpcs, &config->view)) {
+		rpcs_free(rpcs);
+		return NULL;
+	}
+	placement_init(&rpcs->placement, config);
 	rpcs->key = *key;
 	rpcs->io = *io;
 	rpcs->session = session;
-	for (size_t i = 0; i < worker_limit; i++)
-		rpcs->workers[i].tracker = config->cluster.tracker;
 	TAILQ_INIT(&rpcs->outside_window);
 	TAILQ_INIT(&rpcs->unsent);
 	for (uint32_t slot = config->client.window; slot > 0; slot--)
@@ -84,6 +102,8 @@ struct rpcs *rpcs_new(const struct config *config, const struct client_key *key,
 
 void rpcs_free(struct rpcs *rpcs)
 {
+	for (int number = 0; rpcs && number < MAX_WORKERS; number++)
+		free(rpcs->workers[number]);
 	free(rpcs);
 }
 
@@ -111,7 +131,7 @@ const char *rpcs_error(const struct rpcs *rpcs)
 
 static struct node *node_of(struct rpcs *rpcs, uint16_t number)
 {
-	return node_is_worker(number) ? &rpcs->workers[number] : &rpcs->other;
+	return number < MAX_WORKERS && rpcs->workers[number] ? rpcs->workers[number] : &rpcs->other;
 }
 
 static const uint8_t *sealing(const struct rpcs *rpcs)
@@ -193,6 +213,20 @@ static bool passes_tracker(struct rpcs *rpcs, const struct rpc *rpc)
 	return tracker_has_table(kind) && tracker_tracks(rpcs->config, kind, rpc->queries);
 }
 
+/* Another worker has another clock, so it must judge the request by its age, as after a restart. */
+static void route(const struct rpcs *rpcs, struct rpc *rpc)
+{
+	const struct placement *placement = &rpcs->placement;
+	uint16_t before = rpc->node;
+
+	if (rpc->shard < SHARDS)
+		rpc->node = placement->shard_worker[rpc->shard];
+	else if (rpc->shard == TO_ANY_WORKER)
+		rpc->node = placement->workers[rpc->sends / 2 % placement->worker_count];
+	if (rpc->node != before && rpc->request.since_us)
+		rpc->request.since_us = 1;
+}
+
 void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context)
 {
 	struct codec codec = encoder(rpc->context, sizeof(rpc->context));
@@ -204,6 +238,8 @@ void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context)
 	rpc->list = NULL;
 	rpc->has_slot = false;
 	rpc->timer = (struct timer){0};
+	rpc->sends = 0;
+	route(rpcs, rpc);
 	if (rpc->queries && !passes_tracker(rpcs, rpc))
 		rpc->queries = 0;
 
@@ -223,12 +259,35 @@ static void send_batch(struct rpcs *rpcs, struct batch *batch)
 	rpcs->io.send(rpcs->io.context, batch->to, datagram_seal(&batch->datagram, sealing(rpcs)));
 }
 
+static struct envelope envelope_to(const struct rpcs *rpcs, uint16_t node)
+{
+	return (struct envelope){.kind = ENVELOPE_REQUESTS,
+				 .node = node,
+				 .session = rpcs->session,
+				 .claims = rpcs->key.claims,
+				 .view = rpcs->config->view.serial};
+}
+
+uint64_t rpcs_seek_view(struct rpcs *rpcs)
+{
+	uint16_t node = view_informant(rpcs->config, rpcs->seeks);
+	struct envelope envelope = envelope_to(rpcs, node);
+	struct datagram datagram;
+
+	if (rpcs_now_us(rpcs, true) < rpcs->seek_due_us)
+		return rpcs->seek_due_us;
+	rpcs->seeks++;
+	datagram_init(&datagram, NULL);
+	datagram_open(&datagram, &envelope);
+	rpcs->io.send(rpcs->io.context, node_address(rpcs->config, node),
+		      datagram_seal(&datagram, sealing(rpcs)));
+	rpcs->seek_due_us = rpcs->now_us + SEEK_INTERVAL_US;
+	return rpcs->seek_due_us;
+}
+
 static void open_batch(struct rpcs *rpcs, struct batch *batch, const struct rpc *rpc)
 {
-	struct envelope envelope = {.kind = ENVELOPE_REQUESTS,
-				    .node = rpc->node,
-				    .session = rpcs->session,
-				    .claims = rpcs->key.claims};
+	struct envelope envelope = envelope_to(rpcs, rpc->node);
 
 	batch->open = true;
 	batch->node = rpc->node;
@@ -297,6 +356,27 @@ static void transmit(struct rpcs *rpcs, struct rpc *rpc)
 		    min_u64(rpcs->now_us + rpc->retry_us, rpc->deadline_us), on_timer);
 }
 
+static void fill_window(struct rpcs *rpcs)
+{
+	for (struct rpc *rpc;
+	     (rpc = TAILQ_FIRST(&rpcs->outside_window)) && enter_window(rpcs, rpc);)
+		;
+}
+
+static void send_or_end(struct rpcs *rpcs, struct rpc *rpc)
+{
+	route(rpcs, rpc);
+	if (rpc->shard == TO_THE_NODE && node_is_worker(rpc->node) &&
+	    !worker_exists(rpcs->config, rpc->node)) {
+		finish(rpcs, rpc, -EREMOTE, &(struct reply){0});
+		fill_window(rpcs);
+		return;
+	}
+	if (rpc->sends >= SUSPICIOUS_SENDS && node_is_worker(rpc->node))
+		rpcs_seek_view(rpcs);
+	transmit(rpcs, rpc);
+}
+
 uint64_t rpcs_step(struct rpcs *rpcs)
 {
 	struct rpc *rpc;
@@ -304,11 +384,10 @@ uint64_t rpcs_step(struct rpcs *rpcs)
 	rpcs_now_us(rpcs, true);
 	while (timers_fire_next(&rpcs->timers, rpcs->now_us, rpcs))
 		;
-	while ((rpc = TAILQ_FIRST(&rpcs->outside_window)) && enter_window(rpcs, rpc))
-		;
+	fill_window(rpcs);
 	if (!TAILQ_EMPTY(&rpcs->unsent)) {
 		while ((rpc = TAILQ_FIRST(&rpcs->unsent)))
-			transmit(rpcs, rpc);
+			send_or_end(rpcs, rpc);
 		for (uint16_t i = 0; i < rpcs->placement.worker_count; i++)
 			send_batch(rpcs, &node_of(rpcs, rpcs->placement.workers[i])->batch);
 		send_batch(rpcs, &rpcs->other.batch);
@@ -318,6 +397,27 @@ uint64_t rpcs_step(struct rpcs *rpcs)
 }
 
 /* Receiving */
+
+/* Without the memory for it, the view is left for the next time that a worker sends it. */
+void rpcs_use_view(struct rpcs *rpcs, const struct view *view)
+{
+	if (view->serial <= rpcs->config->view.serial || !add_nodes(rpcs, view))
+		return;
+	view_apply(rpcs->config, view);
+	placement_init(&rpcs->placement, rpcs->config);
+	for (uint32_t slot = 0; slot < rpcs->config->client.window; slot++)
+		if (rpcs->slots[slot])
+			move_to(rpcs->slots[slot], &rpcs->unsent);
+}
+
+static void on_view(struct rpcs *rpcs, const struct received *received)
+{
+	struct view view;
+
+	if (envelope_is_authentic(received, sealing(rpcs)) &&
+	    view_decode(&view, received->messages))
+		rpcs_use_view(rpcs, &view);
+}
 
 static void on_reply(struct rpcs *rpcs, struct rpc *rpc, const struct reply *reply)
 {
@@ -341,12 +441,15 @@ static void on_reply(struct rpcs *rpcs, struct rpc *rpc, const struct reply *rep
 	}
 }
 
+/* One that was asked for the view speaks for all. */
 static void on_refusal(struct rpcs *rpcs, uint16_t node)
 {
+	bool is_informant = node_is_worker(node) && !worker_exists(rpcs->config, node);
+
 	for (uint32_t slot = 0; slot < rpcs->config->client.window; slot++) {
 		struct rpc *rpc = rpcs->slots[slot];
 
-		if (rpc && rpc->node == node && rpc->sends > 0)
+		if (rpc && (rpc->node == node || is_informant) && rpc->sends > 0)
 			fail(rpcs, rpc, EKEYREJECTED,
 			     "refused the key: it is missing, revoked or of another cluster");
 	}
@@ -393,7 +496,7 @@ void rpcs_receive(struct rpcs *rpcs, struct bytes datagram)
 	if (!dirty_header_take(&datagram, &header) || !envelope_take(&datagram, &received) ||
 	    received.header.session != rpcs->session)
 		return;
-	if (node_is_worker(received.header.node) &&
+	if (received.header.kind == ENVELOPE_REPLIES && node_is_worker(received.header.node) &&
 	    !worker_exists(rpcs->config, received.header.node))
 		return;
 	if (header.magic && header.result != DIRTY_DELIVERED)
@@ -404,4 +507,6 @@ void rpcs_receive(struct rpcs *rpcs, struct bytes datagram)
 		on_replies(rpcs, &received);
 	else if (received.header.kind == ENVELOPE_REFUSAL)
 		on_refusal(rpcs, received.header.node);
+	else if (received.header.kind == ENVELOPE_VIEW)
+		on_view(rpcs, &received);
 }

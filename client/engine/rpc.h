@@ -24,10 +24,15 @@ struct client_io {
 /* `result` is minus the reply's status, or -ETIMEDOUT or -EKEYREJECTED with an empty reply. */
 typedef void rpc_done_fn(struct rpc *rpc, int result, const struct reply *reply);
 
+/* In place of a shard. A request for a node that leaves the cluster ends with -EREMOTE. */
+#define TO_THE_NODE SHARDS
+#define TO_ANY_WORKER (SHARDS + 1)
+
 struct rpc {
 	/* For the caller to fill in. What the request points to must last until done() is called.
 	 */
 	struct request request;
+	uint16_t shard; /* it goes to the worker that has this, in whatever view */
 	uint16_t node;
 	uint64_t queries; /* the directory to ask the switch about on the way, or 0 */
 	uint64_t deadline_us;
@@ -43,8 +48,8 @@ struct rpc {
 	uint8_t context[CONTEXT_MAX_BYTES];
 };
 
-/* NULL if memory ran out. The config must outlive it; the session must be random. */
-struct rpcs *rpcs_new(const struct config *config, const struct client_key *key, uint64_t session,
+/* NULL if memory ran out. It keeps the config's view up to date. The session must be random. */
+struct rpcs *rpcs_new(struct config *config, const struct client_key *key, uint64_t session,
 		      const struct client_io *io);
 void rpcs_free(struct rpcs *rpcs);
 
@@ -56,6 +61,12 @@ void rpcs_receive(struct rpcs *rpcs, struct bytes datagram);
 
 /* Sends what is due, and returns when to call it again at the latest, or NEVER. */
 uint64_t rpcs_step(struct rpcs *rpcs);
+
+/* Takes a later view than its own. Requests on the wire follow their shards. */
+void rpcs_use_view(struct rpcs *rpcs, const struct view *view);
+
+/* Asks a worker for a later view, unless it has just done so. Returns when it would again. */
+uint64_t rpcs_seek_view(struct rpcs *rpcs);
 
 /* The time of the last receive or step; with `fresh`, of now. */
 uint64_t rpcs_now_us(struct rpcs *rpcs, bool fresh);

@@ -175,14 +175,15 @@ int config_check(const struct config *config, struct error *error)
 	for (int number = 0; number < MAX_HOSTS; number++) {
 		if (!config->hosts[number].present)
 			continue;
-		hosts++;
+		hosts += !config->hosts[number].joins;
 		result = check_host(config, number, error);
 		if (result)
 			return result;
 	}
 	if (!hosts)
 		return error_set(error, EINVAL,
-				 "no metadata server: add a section [mds0] with an address");
+				 "no metadata server: add a section [mds0] with an address, and "
+				 "without `joins`");
 	result = check_switch(config, error) ?: check_leaves(config, error);
 	result = result ?: check_tracker(config, error) ?: check_data_nodes(config, error);
 	return result ?: check_paths(config, error);

@@ -124,6 +124,7 @@ struct mds_config {
 /* [mdsN] */
 struct host_config {
 	bool present;
+	bool joins;	    /* "off"; it is no member until `switchfs cluster add` */
 	uint32_t ip;	    /* "address" */
 	uint32_t port;	    /* 7410; worker i listens on port + i */
 	uint32_t echo_port; /* 0: no echo loop */
@@ -133,6 +134,7 @@ struct host_config {
 /* [dataN] */
 struct data_config {
 	bool present;
+	bool joins;
 	uint32_t ip;   /* "address" */
 	uint32_t port; /* 7430; TCP */
 	char store[CONFIG_PATH_BYTES];
@@ -159,8 +161,40 @@ struct client_config {
 	uint32_t cache_entries; /* 65536; directories */
 };
 
+/* [etcd] */
+struct etcd_config {
+	char endpoints[CONFIG_LEAF_LIST_BYTES]; /* URLs, with spaces between */
+	char prefix[CONFIG_LINK_LIST_BYTES];	/* "/switchfs" */
+	char ca_file[CONFIG_PATH_BYTES];
+	char cert_file[CONFIG_PATH_BYTES];
+	char key_file[CONFIG_PATH_BYTES];
+};
+
+enum view_step {
+	VIEW_STABLE,
+	VIEW_MOVING,
+	VIEW_CLEANING, /* all shards have moved */
+};
+
+/* No keys: it comes from the servers. See common/membership/view.h. The masks are of numbers. */
+struct view {
+	uint64_t serial;
+	uint8_t step;		/* enum view_step */
+	uint16_t moved, paused; /* of the shards that move, those below these are so */
+	uint16_t stride;	/* how many pause at a time */
+
+	uint64_t from, to; /* the metadata servers before and after the change */
+	uint64_t retired;
+	uint64_t data;		   /* the data nodes that new files get */
+	uint64_t leaving;	   /* the data node that is being emptied */
+	uint64_t heirs[MAX_HOSTS]; /* of each data node that leaves or has left */
+	struct address hosts[MAX_HOSTS], data_nodes[MAX_HOSTS];
+};
+
 struct config {
 	struct cluster_config cluster;
+	struct etcd_config etcd;
+	struct view view;
 	struct switch_config sw;
 	struct tracker_config tracker;
 	struct mds_config mds;

@@ -104,6 +104,14 @@ const struct config_key config_keys[] = {
 	{"client", "cache_entries", COUNT(client.cache_entries, 1, MAX_TABLE), "65536",
 	 "Directories in the client's cache"},
 
+	{"etcd", "endpoints", LIST(etcd.endpoints), NULL,
+	 "URLs of the etcd that a cluster needs in order to grow or shrink"},
+	{"etcd", "prefix", LIST(etcd.prefix), "/switchfs", "What this cluster's keys start with"},
+	{"etcd", "ca_file", PATH(etcd.ca_file), NULL,
+	 "The authority that signed etcd's certificate"},
+	{"etcd", "cert_file", PATH(etcd.cert_file), NULL, "A client certificate for etcd"},
+	{"etcd", "key_file", PATH(etcd.key_file), NULL, "That certificate's key"},
+
 	{SPINE_SECTION, "address", ADDRESS(spines[0].ip), NULL,
 	 "The address of one of several switches"},
 	{SPINE_SECTION, "leaf_ports", LIST(spines[0].leaf_ports), NULL,
@@ -126,10 +134,14 @@ const struct config_key config_keys[] = {
 	 "UDP port of the echo loop for `bench echo`; 0 for none"},
 	{HOST_SECTION, "store", PATH(hosts[0].store), NULL,
 	 "Directory of the host's journals and tables"},
+	{HOST_SECTION, "joins", ON_OFF(hosts[0].joins), "off",
+	 "Whether it comes by `switchfs cluster add`, after the file system was made"},
 
 	{DATA_SECTION, "address", ADDRESS(data_nodes[0].ip), NULL, "The data node's address"},
 	{DATA_SECTION, "port", PORT(data_nodes[0].port), "7430", "Its TCP port"},
 	{DATA_SECTION, "store", PATH(data_nodes[0].store), NULL, "Directory of its chunks"},
+	{DATA_SECTION, "joins", ON_OFF(data_nodes[0].joins), "off",
+	 "Whether it comes by `switchfs cluster add`"},
 };
 
 const size_t config_key_count = ARRAY_SIZE(config_keys);

@@ -16,11 +16,43 @@ static uint64_t score(uint16_t shard, uint16_t worker)
 bool worker_exists(const struct config *config, uint16_t number)
 {
 	return number < MAX_WORKERS && config->hosts[number / MAX_HOST_WORKERS].present &&
+	       !config->hosts[number / MAX_HOST_WORKERS].joins &&
 	       number % MAX_HOST_WORKERS < config->mds.workers;
+}
+
+uint64_t placement_founders(const struct config *config)
+{
+	uint64_t hosts = 0;
+
+	for (int host = 0; host < MAX_HOSTS; host++)
+		hosts |= (uint64_t)worker_exists(config, host * MAX_HOST_WORKERS) << host;
+	return hosts;
+}
+
+uint16_t placement_choose(const struct config *config, uint64_t hosts, uint16_t shard)
+{
+	uint64_t best = 0;
+	uint16_t chosen = 0;
+
+	for (; hosts; hosts &= hosts - 1) {
+		for (uint32_t i = 0; i < config->mds.workers; i++) {
+			uint16_t worker = __builtin_ctzll(hosts) * MAX_HOST_WORKERS + i;
+			uint64_t value = score(shard, worker);
+
+			if (value >= best) {
+				best = value;
+				chosen = worker;
+			}
+		}
+	}
+	return chosen;
 }
 
 void placement_init(struct placement *placement, const struct config *config)
 {
+	const struct view *view = &config->view;
+	uint64_t from = view->serial ? view->from : placement_founders(config);
+
 	memset(placement, 0, sizeof(*placement));
 	placement->mode = config->cluster.placement;
 	placement->digest = placement->mode;
@@ -29,17 +61,13 @@ void placement_init(struct placement *placement, const struct config *config)
 			placement->workers[placement->worker_count++] = number;
 
 	for (uint16_t shard = 0; shard < SHARDS; shard++) {
-		uint64_t best = 0;
+		uint16_t worker =
+			placement_choose(config, shard < view->moved ? view->to : from, shard);
 
-		for (uint16_t i = 0; i < placement->worker_count; i++) {
-			uint64_t value = score(shard, placement->workers[i]);
-
-			if (value >= best) {
-				best = value;
-				placement->shard_worker[shard] = placement->workers[i];
-			}
-		}
-		placement->digest += best;
+		placement->shard_worker[shard] = worker;
+		placement->digest += score(shard, worker);
+		if (shard < view->paused && placement_choose(config, view->to, shard) != worker)
+			placement->is_paused[shard] = placement->has_paused = true;
 	}
 }
 

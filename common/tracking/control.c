@@ -4,12 +4,13 @@
 #include <stdlib.h>
 
 #include "common/auth/gate.h"
-#include "common/config/placement.h"
+#include "common/membership/view.h"
 #include "common/tracking/fingerprint.h"
 #include "common/wire/request.h"
 
 struct control {
-	const struct config *config;
+	struct config config;
+	uint64_t seeks;
 	struct control_io io;
 	uint16_t node;
 	struct placement placement;
@@ -23,10 +24,11 @@ struct control *control_new(const struct config *config, const struct secret *se
 {
 	struct control *control = must_alloc(sizeof(*control));
 
-	control->config = config;
+	control->config = *config;
+	view_init(&control->config);
 	control->io = *io;
 	control->node = node;
-	placement_init(&control->placement, config);
+	placement_init(&control->placement, &control->config);
 	gate_init(&control->gate, secret, config->cluster.auth);
 	key_derive(&control->key, secret, &(struct claims){.role = KEY_ADMIN});
 	return control;
@@ -64,6 +66,28 @@ static void send_status(struct control *control, struct address to, uint64_t ses
 			 datagram_seal(&datagram, gate_sealing(&control->gate, key->bytes)));
 }
 
+const struct config *control_members(const struct control *control)
+{
+	return &control->config;
+}
+
+const struct placement *control_placement(const struct control *control)
+{
+	return &control->placement;
+}
+
+static void take_view(struct control *control, const struct received *received)
+{
+	struct view view;
+
+	if (!envelope_is_authentic(received, gate_sealing(&control->gate, control->key.bytes)) ||
+	    !view_decode(&view, received->messages) || view.serial <= control->config.view.serial)
+		return;
+	control_flush(control);
+	view_apply(&control->config, &view);
+	placement_init(&control->placement, &control->config);
+}
+
 void control_receive(struct control *control, struct address from, struct bytes datagram)
 {
 	struct request request = {0};
@@ -72,8 +96,11 @@ void control_receive(struct control *control, struct address from, struct bytes 
 	struct context context;
 	struct client_key key;
 
-	if (!envelope_take(&datagram, &received) || received.header.kind != ENVELOPE_REQUESTS ||
-	    received.header.node != control->node)
+	if (!envelope_take(&datagram, &received))
+		return;
+	if (received.header.kind == ENVELOPE_VIEW)
+		take_view(control, &received);
+	if (received.header.kind != ENVELOPE_REQUESTS || received.header.node != control->node)
 		return;
 	if (!gate_admits(&control->gate, &received, &key)) {
 		control->io.send(control->io.context, from,
@@ -93,7 +120,7 @@ static void send_sweeps(struct control *control, uint16_t worker)
 {
 	const uint8_t *key = gate_sealing(&control->gate, control->key.bytes);
 
-	control->io.send(control->io.context, worker_address(control->config, worker),
+	control->io.send(control->io.context, worker_address(&control->config, worker),
 			 datagram_seal(control->sweeps[worker], key));
 	free(control->sweeps[worker]);
 	control->sweeps[worker] = NULL;
@@ -102,8 +129,10 @@ static void send_sweeps(struct control *control, uint16_t worker)
 static struct datagram *sweeps_for(struct control *control, uint16_t worker)
 {
 	if (!control->sweeps[worker]) {
-		struct envelope envelope = {
-			.kind = ENVELOPE_REQUESTS, .node = worker, .claims = control->key.claims};
+		struct envelope envelope = {.kind = ENVELOPE_REQUESTS,
+					    .node = worker,
+					    .claims = control->key.claims,
+					    .view = control->config.view.serial};
 		struct datagram *datagram = must_alloc(sizeof(*datagram));
 
 		datagram_init(datagram, NULL);
@@ -125,7 +154,7 @@ void control_report_tag(struct control *control, uint32_t set, uint32_t tag)
 									: TRACKER_SERVER};
 
 	request.number =
-		fingerprint_directory((struct fingerprint){set, tag}, control->config->sw.sets);
+		fingerprint_directory((struct fingerprint){set, tag}, control->config.sw.sets);
 
 	uint16_t owner = worker_of_id(&control->placement, request.number);
 	struct datagram *datagram = sweeps_for(control, owner);
@@ -133,6 +162,14 @@ void control_report_tag(struct control *control, uint32_t set, uint32_t tag)
 	codec_request(&datagram->codec, &request);
 	if (codec_left(&datagram->codec) < SWEEP_MAX_BYTES)
 		send_sweeps(control, owner);
+}
+
+void control_seek_view(struct control *control)
+{
+	uint16_t worker = view_informant(&control->config, control->seeks++);
+
+	sweeps_for(control, worker);
+	send_sweeps(control, worker);
 }
 
 void control_flush(struct control *control)

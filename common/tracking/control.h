@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/auth/key.h"
-#include "common/config/config.h"
+#include "common/config/placement.h"
 #include "common/wire/status.h"
 
 struct control;
@@ -13,10 +13,17 @@ struct control_io {
 	void (*read_status)(void *context, struct status *status);
 };
 
-/* It speaks as the given node, such as NODE_SWITCH. The config and the secret must outlive it. */
+/* It speaks as the given node, such as NODE_SWITCH. The secret must outlive it. */
 struct control *control_new(const struct config *config, const struct secret *secret, uint16_t node,
 			    const struct control_io *io);
 void control_free(struct control *control);
+
+/* These follow the cluster as it changes. */
+const struct config *control_members(const struct control *control);
+const struct placement *control_placement(const struct control *control);
+
+/* Asks a worker for a later view. A sweep does so too. */
+void control_seek_view(struct control *control);
 
 /* Takes a datagram from the control port. */
 void control_receive(struct control *control, struct address from, struct bytes datagram);

@@ -24,6 +24,7 @@ static void codec_envelope(struct codec *codec, struct envelope *envelope, uint1
 		codec_u8(codec, &envelope->claims.role);
 		codec_varint32(codec, &envelope->claims.uid);
 		codec_varint32(codec, &envelope->claims.gid);
+		codec_varint(codec, &envelope->view);
 		break;
 	case ENVELOPE_REPLIES:
 		codec_u64(codec, &envelope->session);
@@ -36,6 +37,7 @@ static void codec_envelope(struct codec *codec, struct envelope *envelope, uint1
 		codec_varint(codec, &envelope->to_incarnation);
 		break;
 	case ENVELOPE_REFUSAL:
+	case ENVELOPE_VIEW:
 		codec_u64(codec, &envelope->session);
 		break;
 	default:

@@ -21,6 +21,7 @@ enum envelope_kind {
 	ENVELOPE_REPLIES = 2,  /* to a client, under its key */
 	ENVELOPE_PEER = 3,     /* between workers, under the servers' key */
 	ENVELOPE_REFUSAL = 4,  /* to a client whose key failed; only the session vouches for it */
+	ENVELOPE_VIEW = 5,     /* to a client whose view is old, under its key: the present one */
 };
 
 #define TO_ALL_WORKERS UINT16_MAX
@@ -32,6 +33,7 @@ struct envelope {
 	/* Clients */
 	uint64_t session; /* random, for one connection */
 	struct claims claims;
+	uint64_t view;	   /* requests: the serial of the view by which they were sent here */
 	uint64_t clock_us; /* replies: the worker's clock, for a later request's `since_us` */
 	uint8_t tracker;   /* replies: the kind that queries on the worker's directories should pass
 			    */

@@ -39,6 +39,7 @@ static void codec_pull(struct codec *codec, struct pull *pull)
 
 static void codec_hello(struct codec *codec, struct hello *hello)
 {
+	codec_varint(codec, &hello->view);
 	codec_u64(codec, &hello->config_digest);
 	codec_tracking(codec, &hello->tracking);
 	codec_varint(codec, &hello->stamp);

@@ -34,6 +34,7 @@ struct tracking {
 
 /* What two workers tell each other after either has started. */
 struct hello {
+	uint64_t view; /* its serial */
 	uint64_t config_digest;
 	struct tracking tracking;
 	uint64_t stamp;	  /* of the sender's latest invalidation */

@@ -18,6 +18,7 @@ enum field {
 	NUMBER = 1 << 11,
 	KEY = 1 << 12,
 	VALUE = 1 << 13,
+	PAGE = 1 << 14, /* a value as long as a reply's data */
 };
 
 static const uint16_t fields_of[OPCODES] = {
@@ -46,10 +47,13 @@ static const uint16_t fields_of[OPCODES] = {
 	[OP_TRACK] = KNOWN | FLAGS | NUMBER,
 	[OP_SURVEY] = KNOWN | FLAGS | NUMBER | VALUE,
 	[OP_FREEZE] = KNOWN | SINCE | NUMBER,
-	[OP_SCAN] = KNOWN | KEY,
+	[OP_SCAN] = KNOWN | FLAGS | KEY,
 	[OP_REPAIR] = KNOWN | SINCE | KEY | VALUE,
 	[OP_RENEW] = KNOWN | NUMBER,
 	[OP_GARBAGE] = KNOWN | FLAGS | NUMBER | VALUE,
+	[OP_ADOPT] = KNOWN | VALUE,
+	[OP_EXPORT] = KNOWN | VALUE,
+	[OP_IMPORT] = KNOWN | FLAGS | NUMBER | PAGE,
 };
 
 bool opcode_is_update(uint8_t opcode)
@@ -172,8 +176,9 @@ void codec_request(struct codec *codec, struct request *request)
 		codec_varint(codec, &request->number);
 	if (fields & KEY)
 		codec_key(codec, &request->key);
-	if (fields & VALUE)
-		codec_bytes(codec, &request->value, RECORD_MAX_BYTES);
+	if (fields & (VALUE | PAGE))
+		codec_bytes(codec, &request->value,
+			    fields & PAGE ? REPLY_DATA_BYTES : RECORD_MAX_BYTES);
 }
 
 void codec_reply(struct codec *codec, struct reply *reply)
@@ -196,6 +201,13 @@ void codec_reply(struct codec *codec, struct reply *reply)
 	}
 	if (reply->parts & REPLY_DATA)
 		codec_bytes(codec, &reply->data, REPLY_DATA_BYTES);
+}
+
+void codec_export_cursor(struct codec *codec, struct export_cursor *cursor)
+{
+	codec_varint(codec, &cursor->incarnation);
+	codec_varint(codec, &cursor->offset);
+	codec_u16(codec, &cursor->receiver);
 }
 
 void codec_listed(struct codec *codec, struct listed *listed)

@@ -89,6 +89,15 @@ enum opcode {
 	OP_TRACK = 57,	 /* use the tracker of the kind `flags`, and the mark mode `number` */
 	OP_SURVEY = 59,	 /* `flags` is an enum survey_kind */
 
+	/*
+	 * From a coordinator. ADOPT's value is a view; its reply's number is the worker's
+	 * incarnation, and the stamp says whether it has that view and has settled in it.
+	 */
+	OP_ADOPT = 60,
+	OP_EXPORT =
+		61, /* the value is a struct export_cursor; the reply's number is the next offset */
+	OP_IMPORT = 62, /* the value is the data of a SCAN or an EXPORT in the view `number` */
+
 	OPCODES,
 };
 
@@ -139,6 +148,18 @@ enum publish_flag {
  */
 #define SYNC_EXISTENCE 1
 
+/* SCAN ends with the key's shard, and its pages may outgrow the MTU. */
+#define SCAN_ONE_SHARD 1
+
+/* IMPORT's value is from an EXPORT. */
+#define IMPORT_NOTES 1
+
+/* A place among the notes that go to the receiver along with its shards. */
+struct export_cursor {
+	uint64_t incarnation, offset;
+	uint16_t receiver;
+};
+
 /* LOCK only asks: the reply's data is a lock that is in the way, if there is one. */
 #define LOCK_TESTS 1
 
@@ -150,6 +171,8 @@ enum publish_flag {
 enum garbage_flag {
 	GARBAGE_SUSPECTS =
 		1, /* the value is ids that it has chunks of: those that are dead become garbage */
+	GARBAGE_HANDED_OVER =
+		2, /* the value is a view's serial, whose paused chunks it has copied */
 };
 
 #define GARBAGE_MAX_IDS 160
@@ -280,6 +303,7 @@ void codec_context(struct codec *codec, struct context *context);
 void codec_request(struct codec *codec, struct request *request);
 void codec_reply(struct codec *codec, struct reply *reply);
 void codec_lock(struct codec *codec, struct lock *lock);
+void codec_export_cursor(struct codec *codec, struct export_cursor *cursor);
 void codec_listed(struct codec *codec, struct listed *listed);
 void codec_scanned(struct codec *codec, struct scanned *scanned);
 

@@ -6,7 +6,7 @@
 
 struct calls {
 	struct idmap waiting;
-	struct wait_queue ready;
+	struct wait_queue ready, paused;
 };
 
 static uint64_t identity(const struct call *call)
@@ -53,6 +53,13 @@ int call_wait(struct worker *worker, struct call *call, struct wait_queue *queue
 	call->queue = queue;
 	TAILQ_INSERT_TAIL(queue, call, link);
 	return CALL_WAITS;
+}
+
+int call_await_shard(struct worker *worker, struct call *call, uint16_t shard)
+{
+	if (!shard_is_paused(&worker->placement, shard) || !RULE(PAUSE_MOVING_SHARDS))
+		return 0;
+	return call_wait(worker, call, &worker->calls->paused, WAIT_VIEW);
 }
 
 void calls_move(struct wait_queue *from, struct wait_queue *to)
@@ -106,6 +113,7 @@ static void open_calls(struct worker *worker)
 {
 	worker->calls = must_alloc(sizeof(*worker->calls));
 	TAILQ_INIT(&worker->calls->ready);
+	TAILQ_INIT(&worker->calls->paused);
 }
 
 static void close_calls(struct worker *worker)

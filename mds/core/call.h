@@ -27,6 +27,7 @@ enum wait_reason {
 	WAIT_LOCK,   /* for a transaction to release its name or inode */
 	WAIT_VOTES,  /* of its own transaction */
 	WAIT_SYNC,
+	WAIT_VIEW, /* for a shard to move; the next view drops it, and its client sends it again */
 };
 
 struct caller {
@@ -60,6 +61,7 @@ struct call {
 	struct request request;
 	struct bytes encoded; /* the request, which points into it */
 	struct key key;	      /* of the reference, if the request has a name */
+	uint16_t shard;	      /* that serves it, or SHARDS if any worker would */
 
 	/* What it keeps from one run to the next. */
 	struct progress {
@@ -79,6 +81,9 @@ struct call {
 /* Returns CALL_WAITS. At the limit of waiting calls, the oldest is dropped. */
 int call_wait(struct worker *worker, struct call *call, struct wait_queue *queue,
 	      enum wait_reason reason);
+
+/* For an update that would touch the shard. */
+int call_await_shard(struct worker *worker, struct call *call, uint16_t shard);
 
 /* Makes the queue's calls ready, in order. */
 void calls_wake(struct worker *worker, struct wait_queue *queue);

@@ -3,13 +3,18 @@
 
 #include <inttypes.h>
 
+#include "common/membership/view.h"
 #include "mds/core/records.h"
 
 static void dump(struct worker *worker)
 {
-	note_write(worker, NOTE_IDENTITY,
-		   &(struct note){.numbers = {RECORD_FORMAT_VERSION, worker->number,
-					      worker->placement.digest, worker->formatted_ns}});
+	struct note note = {.numbers = {RECORD_FORMAT_VERSION, worker->number,
+					worker->placement.digest, worker->formatted_ns}};
+	uint8_t buffer[VIEW_MAX_BYTES];
+
+	if (worker->config->view.serial)
+		note.rest = view_encode(&worker->config->view, buffer);
+	note_write(worker, NOTE_IDENTITY, &note);
 }
 
 /* This note comes first, so that it explains any failure to read the others. */
@@ -28,12 +33,13 @@ static bool restore(struct worker *worker, enum note_type type, const struct not
 					    "; check the `store` keys in the config",
 					    note->numbers[1] / MAX_HOST_WORKERS,
 					    note->numbers[1] % MAX_HOST_WORKERS);
-	else if (note->numbers[2] != worker->placement.digest)
-		worker->failure =
-			error_set(&worker->error, EINVAL,
-				  "the store was made for another number of servers or "
-				  "workers, or another placement; go back to the [mdsN] sections, "
-				  "mds.workers and cluster.placement that it was made with");
+	else if (note->numbers[2] != worker->placement.digest && worker_is_member(worker))
+		worker->failure = error_set(
+			&worker->error, EINVAL,
+			"the store was made for another number of servers or "
+			"workers, or another placement; go back to the [mdsN] sections, "
+			"mds.workers and cluster.placement that it was made with; a server that "
+			"comes later needs `joins = on`");
 	return !worker->failure;
 }
 

@@ -104,6 +104,15 @@ int link_await_met(struct worker *worker, struct call *call, uint16_t peer)
 	return link->met ? 0 : call_wait(worker, call, &link->meeting, WAIT_PEER);
 }
 
+int links_await_all_met(struct worker *worker, struct call *call)
+{
+	if (!links_all_met(worker))
+		FOR_EACH_PEER(worker, peer)
+			if (link_await_met(worker, call, peer))
+				return CALL_WAITS;
+	return 0;
+}
+
 static void open_links(struct worker *worker)
 {
 	worker->links = must_alloc(sizeof(struct links) + worker->peer_limit * sizeof(struct link));

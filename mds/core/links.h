@@ -38,4 +38,5 @@ bool links_all_introduced(const struct worker *worker);
  */
 void link_set_met(struct worker *worker, uint16_t peer);
 bool links_all_met(const struct worker *worker);
+int links_await_all_met(struct worker *worker, struct call *call);
 int link_await_met(struct worker *worker, struct call *call, uint16_t peer);

@@ -14,6 +14,13 @@ struct module {
 	/* Writes the notes that would restore all of its present state. */
 	void (*dump)(struct worker *worker);
 
+	/*
+	 * Writes the notes that a worker needs which gets shards from this one; those of other
+	 * shards are left out for it. That worker restores them, unless there is a take_over().
+	 */
+	void (*hand_over)(struct worker *worker);
+	bool (*take_over)(struct worker *worker, enum note_type type, const struct note *note);
+
 	/* After the replay. */
 	void (*start)(struct worker *worker);
 	/* After a batch of messages and timers: sends what the batch has made due. */
@@ -21,3 +28,17 @@ struct module {
 };
 
 #define NOTE_BIT(type) (1U << (type))
+
+#define FOR_ALL_MODULES(function, worker)                                                          \
+	for (const struct module *const *each = (worker)->modules; *each; each++)                  \
+		if ((*each)->function)                                                             \
+	(*each)->function(worker)
+
+static inline const struct module *module_of_note(const struct worker *worker, enum note_type type)
+{
+	const struct module *const *module = worker->modules;
+
+	while (!((*module)->note_mask & NOTE_BIT(type)))
+		module++;
+	return *module;
+}

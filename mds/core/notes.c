@@ -4,14 +4,14 @@
 #include <assert.h>
 
 static const uint8_t numbers_in[NOTE_TYPES] = {
-	[NOTE_IDENTITY] = 4,	/* format version, worker, placement digest, when made */
-	[NOTE_RESERVATION] = 3, /* the limit of each serial */
-	[NOTE_INODE_COUNT] = 1, /* the count */
+	[NOTE_IDENTITY] = 4,	/* format version, worker, placement digest, when made; the view */
+	[NOTE_RESERVATION] = 4, /* the limit of each serial */
+	[NOTE_INODE_COUNT] = 2, /* shard, count */
 	[NOTE_CHANGE] = 1,	/* peer; the change */
 	[NOTE_TRIMMED] = 2,	/* peer, sequence */
 	[NOTE_APPLIED] = 4,	/* peer, previous, applied, durable; the changes not yet durable */
 	[NOTE_REPLY] = 4,	/* session, its floor, when last used, shard; the reply */
-	[NOTE_FORGOTTEN] = 2,	/* session, when last used */
+	[NOTE_FORGOTTEN] = 3,	/* session, when last used, whether all sessions get that floor */
 	[NOTE_OPEN] = 4,	/* inode, holder, generation, count */
 	[NOTE_DOOMED] = 2,	/* directory, whether entries are left */
 	[NOTE_REVOKED] = 1,	/* key id */
@@ -25,6 +25,22 @@ static void codec_numbers(struct codec *codec, uint8_t type, struct note *note)
 		codec_varint(codec, &note->numbers[i]);
 }
 
+static void append(struct note_list *list, uint8_t type, struct bytes note)
+{
+	const size_t most = 1 + sizeof(uint64_t) + note.size;
+
+	if (list->size + most > list->room) {
+		list->room = 2 * (list->size + most);
+		list->data = must_realloc(list->data, list->room);
+	}
+
+	struct codec codec = encoder(list->data + list->size, most);
+
+	codec_u8(&codec, &type);
+	codec_bytes(&codec, &note, NOTE_MAX_BYTES);
+	list->size += codec_done(&codec).size;
+}
+
 void note_write(struct worker *worker, enum note_type type, const struct note *note)
 {
 	uint8_t buffer[NOTE_MAX_BYTES];
@@ -35,7 +51,10 @@ void note_write(struct worker *worker, enum note_type type, const struct note *n
 	if (note->rest.size)
 		codec_raw(&codec, (void *)note->rest.data, note->rest.size);
 	assert(!codec.failed);
-	store_note(worker->store, type, codec_done(&codec));
+	if (worker->capture)
+		append(worker->capture, type, codec_done(&codec));
+	else
+		store_note(worker->store, type, codec_done(&codec));
 }
 
 bool note_read(struct note *note, uint8_t type, struct bytes bytes)
@@ -49,4 +68,36 @@ bool note_read(struct note *note, uint8_t type, struct bytes bytes)
 	codec_numbers(&codec, type, note);
 	note->rest = (struct bytes){codec.at, codec_left(&codec)};
 	return !codec.failed;
+}
+
+bool note_list_take(struct codec *list, enum note_type *type, struct note *note)
+{
+	struct bytes bytes;
+	uint8_t number = 0;
+
+	codec_u8(list, &number);
+	codec_bytes(list, &bytes, NOTE_MAX_BYTES);
+	*type = number;
+	return !list->failed && note_read(note, number, bytes);
+}
+
+uint16_t note_shard(enum note_type type, const struct note *note)
+{
+	switch (type) {
+	case NOTE_INODE_COUNT:
+	case NOTE_OPEN:
+	case NOTE_DOOMED:
+	case NOTE_FILE_LOCK:
+		return id_shard(note->numbers[0]);
+	case NOTE_REPLY:
+		return id_shard(note->numbers[3]);
+	default:
+		return SHARDS;
+	}
+}
+
+bool note_is_about_peer(enum note_type type)
+{
+	return type == NOTE_CHANGE || type == NOTE_TRIMMED || type == NOTE_APPLIED ||
+	       type == NOTE_LEG;
 }

@@ -32,3 +32,17 @@ void note_write(struct worker *worker, enum note_type type, const struct note *n
 
 /* False if the type is unknown or the note is cut short. */
 bool note_read(struct note *note, uint8_t type, struct bytes bytes);
+
+/* The shard that the note moves with, or SHARDS. */
+uint16_t note_shard(enum note_type type, const struct note *note);
+/* Whether its first number is a worker, and it ends when that leaves the cluster. */
+bool note_is_about_peer(enum note_type type);
+
+/* Notes in memory, or on their way to another worker: each is its type, a length and its bytes. */
+struct note_list {
+	uint8_t *data;
+	size_t size, room;
+};
+
+/* False at the end, or at one that cannot be read. */
+bool note_list_take(struct codec *list, enum note_type *type, struct note *note);

@@ -4,6 +4,7 @@
 #include <assert.h>
 
 #include "common/auth/gate.h"
+#include "common/membership/view.h"
 
 #define OPEN_CLIENTS 64
 #define SPARE_PARCELS 256
@@ -150,6 +151,21 @@ void outbox_reply(struct worker *worker, const struct answer_to_client *answer)
 	open_reply(worker, &parcel->datagram, answer);
 	if (codec_done(&parcel->datagram.codec).size + ENVELOPE_TAG_BYTES > DATAGRAM_MAX_BYTES)
 		close_parcel(parcel);
+}
+
+void outbox_tell_view(struct worker *worker, const struct caller *caller)
+{
+	struct datagram *datagram =
+		&new_parcel(worker->outbox, &worker->outbox->outgoing, caller->address)->datagram;
+	struct envelope envelope = {
+		.kind = ENVELOPE_VIEW, .node = worker->number, .session = caller->session};
+	uint8_t buffer[VIEW_MAX_BYTES];
+
+	datagram_init(datagram, NULL);
+	datagram_open(datagram, &envelope);
+	datagram_enlarge(datagram);
+	datagram_add(datagram, view_encode(&worker->config->view, buffer));
+	datagram_seal(datagram, sealing(worker, caller->key.bytes));
 }
 
 void outbox_refuse(struct worker *worker, struct address to, const struct envelope *refused)

@@ -16,6 +16,7 @@ struct answer_to_client {
 };
 
 void outbox_reply(struct worker *worker, const struct answer_to_client *answer);
+void outbox_tell_view(struct worker *worker, const struct caller *caller);
 void outbox_refuse(struct worker *worker, struct address to, const struct envelope *refused);
 void outbox_peer(struct worker *worker, uint16_t peer, uint64_t peer_incarnation,
 		 struct peer_message *message);

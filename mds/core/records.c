@@ -2,7 +2,7 @@
 #include "mds/core/records.h"
 
 struct records {
-	uint64_t inode_count;
+	uint64_t inode_counts[SHARDS];
 };
 
 int target_get(struct worker *worker, const struct key *key, struct target *target)
@@ -53,30 +53,44 @@ void inode_put(struct worker *worker, struct inode *inode)
 	store_put(worker->store, &key, codec_done(&codec));
 }
 
+static void note_count(struct worker *worker, uint16_t shard)
+{
+	note_write(worker, NOTE_INODE_COUNT,
+		   &(struct note){.numbers = {shard, worker->records->inode_counts[shard]}});
+}
+
 static void dump(struct worker *worker)
 {
-	note_write(worker, NOTE_INODE_COUNT, &(struct note){.numbers = {inode_count(worker)}});
+	for (uint16_t shard = 0; shard < SHARDS; shard++)
+		if (worker->records->inode_counts[shard])
+			note_count(worker, shard);
 }
 
 void inode_add(struct worker *worker, struct inode *inode)
 {
 	inode_put(worker, inode);
-	worker->records->inode_count++;
-	dump(worker);
+	worker->records->inode_counts[id_shard(inode->attributes.id)]++;
+	note_count(worker, id_shard(inode->attributes.id));
 }
 
 void inode_delete(struct worker *worker, uint64_t id)
 {
+	uint64_t *count = &worker->records->inode_counts[id_shard(id)];
 	struct key key = inode_key(id);
 
 	store_delete(worker->store, &key);
-	worker->records->inode_count -= worker->records->inode_count > 0;
-	dump(worker);
+	*count -= *count > 0;
+	note_count(worker, id_shard(id));
 }
 
 uint64_t inode_count(const struct worker *worker)
 {
-	return worker->records->inode_count;
+	uint64_t count = 0;
+
+	for (uint16_t shard = 0; shard < SHARDS; shard++)
+		if (worker->placement.shard_worker[shard] == worker->number)
+			count += worker->records->inode_counts[shard];
+	return count;
 }
 
 bool record_found(struct worker *worker, int result)
@@ -91,7 +105,7 @@ bool record_found(struct worker *worker, int result)
 static bool restore(struct worker *worker, enum note_type type, const struct note *note)
 {
 	(void)type;
-	worker->records->inode_count = note->numbers[0];
+	worker->records->inode_counts[id_shard(note->numbers[0])] = note->numbers[1];
 	return true;
 }
 
@@ -111,4 +125,5 @@ const struct module records_module = {
 	.note_mask = NOTE_BIT(NOTE_INODE_COUNT),
 	.restore = restore,
 	.dump = dump,
+	.hand_over = dump,
 };

@@ -45,7 +45,12 @@
 	X(18, UNDO_LOST_CHANGES)                                                                   \
 	X(18, PURGE_ORPHANS)                                                                       \
 	X(19, MOVE_LOSES_BELIEF)                                                                   \
-	X(19, LATEST_CHOICE)
+	X(19, LATEST_CHOICE)                                                                       \
+	X(20, PAUSE_MOVING_SHARDS)                                                                 \
+	X(20, SYNC_BEFORE_MOVE)                                                                    \
+	X(21, VIEW_ENDS_HANDLES)                                                                   \
+	X(22, INHERIT_SERIALS)                                                                     \
+	X(22, INHERIT_REPLIES)
 
 #define RULE_CONSTANT(number, name) RULE_##name,
 enum rule {

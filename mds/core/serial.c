@@ -3,15 +3,18 @@
 
 #include <assert.h>
 
+#include "common/membership/view.h"
+
 enum serial {
 	EVENTS,
 	DIRECTORIES,
 	REMOVES,
+	STAMPS,
 	SERIALS,
 };
 
 /* Directory ids are the scarce ones. Removes must stay within 2^31 of the switch's last. */
-static const uint64_t reservation[SERIALS] = {1 << 26, 1 << 14, 1 << 20};
+static const uint64_t reservation[SERIALS] = {1 << 26, 1 << 14, 1 << 20, 1 << 16};
 
 struct serials {
 	uint64_t last[SERIALS];
@@ -46,6 +49,19 @@ uint32_t serial_next_remove(struct worker *worker)
 	uint32_t sequence = take(worker, REMOVES);
 
 	return sequence ? sequence : take(worker, REMOVES);
+}
+
+uint64_t serial_next_stamp(struct worker *worker)
+{
+	take(worker, STAMPS);
+	return serial_last_stamp(worker);
+}
+
+uint64_t serial_last_stamp(const struct worker *worker)
+{
+	uint64_t view = RULE(VIEW_ENDS_HANDLES) ? worker->config->view.serial : 0;
+
+	return (view << (64 - VIEW_SERIAL_BITS)) + worker->serials->last[STAMPS];
 }
 
 uint64_t serial_next_id(struct worker *worker, uint8_t type, uint16_t shard)
@@ -90,6 +106,21 @@ static bool restore(struct worker *worker, enum note_type type, const struct not
 {
 	(void)type;
 	memcpy(worker->serials->last, note->numbers, sizeof(worker->serials->last));
+	memcpy(worker->serials->limit, note->numbers, sizeof(worker->serials->limit));
+	return true;
+}
+
+/* New ids in the shards that come must be above those that their last worker gave. */
+static bool take_over(struct worker *worker, enum note_type type, const struct note *note)
+{
+	uint64_t *last = worker->serials->last;
+
+	(void)type;
+	if (!RULE(INHERIT_SERIALS))
+		return true;
+	last[EVENTS] = max_u64(last[EVENTS], note->numbers[EVENTS]);
+	last[DIRECTORIES] = max_u64(last[DIRECTORIES], note->numbers[DIRECTORIES]);
+	reserve(worker);
 	return true;
 }
 
@@ -97,6 +128,7 @@ static void start(struct worker *worker)
 {
 	reserve(worker);
 	worker->incarnation = serial_next_event(worker);
+	serial_next_stamp(worker);
 }
 
 static void open_serials(struct worker *worker)
@@ -115,5 +147,7 @@ const struct module serial_module = {
 	.note_mask = NOTE_BIT(NOTE_RESERVATION),
 	.restore = restore,
 	.dump = dump,
+	.hand_over = dump,
+	.take_over = take_over,
 	.start = start,
 };

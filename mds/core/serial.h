@@ -5,7 +5,7 @@
 
 extern const struct module serial_module;
 
-/* Orders all that happens in a worker: changes, inserts, pulls, rounds, invalidations, starts. */
+/* Orders all that happens in a worker: changes, inserts, pulls, rounds, starts. */
 uint64_t serial_next_event(struct worker *worker);
 uint64_t serial_last_event(const struct worker *worker);
 
@@ -13,6 +13,10 @@ uint64_t serial_last_event(const struct worker *worker);
 uint64_t serial_last_directory(const struct worker *worker);
 
 uint32_t serial_next_remove(struct worker *worker);
+
+/* Orders invalidations and starts. A later view has higher ones, whichever worker gives them. */
+uint64_t serial_next_stamp(struct worker *worker);
+uint64_t serial_last_stamp(const struct worker *worker);
 
 /* A new inode's id, or 0 if the worker has used them all. */
 uint64_t serial_next_id(struct worker *worker, uint8_t type, uint16_t shard);

@@ -21,6 +21,8 @@ struct worker {
 	const struct config *config;
 	struct placement placement;
 	struct server_io io;
+	const struct module *const *modules; /* a NULL ends them */
+	struct note_list *capture;	     /* if set, notes go there and not to the journal */
 	uint16_t number;
 	uint16_t peer_limit;	  /* above every worker's number: the length of arrays by peer */
 	uint64_t incarnation;	  /* above that of every earlier start */
@@ -64,6 +66,7 @@ struct worker {
 	struct syncer *syncer;
 	struct sampler *sampler;
 	struct admin *admin;
+	struct handover *handover;
 };
 
 /* A worker is its own peer: what it owes its own directories takes the same path as the rest. */
@@ -77,6 +80,12 @@ struct worker {
 static inline bool worker_has_started(const struct worker *worker)
 {
 	return worker->incarnation != 0;
+}
+
+/* False while it waits to join. */
+static inline bool worker_is_member(const struct worker *worker)
+{
+	return worker_exists(worker->config, worker->number);
 }
 
 static inline uint16_t owner_of(const struct worker *worker, uint64_t id)

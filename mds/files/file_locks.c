@@ -189,4 +189,5 @@ const struct module file_locks_module = {
 	.note_mask = NOTE_BIT(NOTE_FILE_LOCK),
 	.restore = restore,
 	.dump = dump,
+	.hand_over = dump,
 };

@@ -2,6 +2,7 @@
 #include "mds/files/lifetime.h"
 
 #include "common/base/idmap.h"
+#include "common/membership/view.h"
 #include "mds/core/records.h"
 #include "mds/files/garbage.h"
 #include "mds/recovery/orphans.h"
@@ -87,7 +88,10 @@ static void end_inode(struct worker *worker, const struct inode *inode)
 	for (int chunk = 0; chunk < __builtin_popcountll(layout->nodes) &&
 			    (uint64_t)chunk << layout->chunk_shift < size;
 	     chunk++)
-		garbage_add(worker, layout_node(layout, id, chunk), id);
+		garbage_add(worker,
+			    view_data_holder(&worker->config->view, layout_node(layout, id, chunk),
+					     id_shard(id)),
+			    id);
 
 	/* Only after a power loss does a directory end with entries. */
 	if (inode_is(inode, TYPE_DIRECTORY) && size != 0)

@@ -104,6 +104,8 @@ static void on_lease_over(void *context, struct timer *timer)
 	struct worker *worker = context;
 	const struct holder *holder;
 
+	if (worker->placement.has_paused) /* the next view starts the lease again */
+		return;
 	worker_after(worker, timer, RETRY_MIN_US, on_lease_over);
 	for (int i = 0; i < CLOSES_PER_TURN && (holder = idmap_find(&worker->opens->holders, id)) &&
 			!store_admit(worker->store, STORE_NEW_WORK);
@@ -172,4 +174,5 @@ const struct module opens_module = {
 	.note_mask = NOTE_BIT(NOTE_OPEN),
 	.restore = restore,
 	.dump = dump,
+	.hand_over = dump,
 };

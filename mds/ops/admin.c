@@ -102,6 +102,8 @@ int op_freeze(struct worker *worker, struct call *call, struct reply *reply)
 {
 	struct admin *admin = worker->admin;
 
+	if (worker->config->view.step != VIEW_STABLE)
+		return -EINPROGRESS;
 	if (!timer_is_running(&admin->freeze)) {
 		admin->freeze_event = serial_next_event(worker);
 		admin->freeze_session = call->caller.session;
@@ -120,6 +122,7 @@ int op_freeze(struct worker *worker, struct call *call, struct reply *reply)
 struct page {
 	const struct worker *worker;
 	struct codec codec;
+	size_t limit_bytes;
 	bool full;
 };
 
@@ -133,7 +136,7 @@ static bool add_to_page(void *context, const struct key *key, struct bytes value
 	codec_scanned(&attempt, &scanned);
 	/* Only a page of one record may outgrow the MTU. */
 	page->full = attempt.failed || (page->codec.at > attempt.start &&
-					codec_done(&attempt).size > REPLY_PAGE_BYTES);
+					codec_done(&attempt).size > page->limit_bytes);
 	if (!page->full)
 		page->codec = attempt;
 	return !page->full;
@@ -142,9 +145,13 @@ static bool add_to_page(void *context, const struct key *key, struct bytes value
 /* A page runs on from the key's shard through the worker's later ones. */
 int op_scan(struct worker *worker, struct call *call, struct reply *reply)
 {
-	struct page page = {.worker = worker, .codec = reply_data_encoder(reply, REPLY_DATA_BYTES)};
+	bool one_shard = call->request.flags & SCAN_ONE_SHARD;
+	uint16_t end = one_shard ? call->request.key.shard + 1 : SHARDS;
+	struct page page = {.worker = worker,
+			    .codec = reply_data_encoder(reply, REPLY_DATA_BYTES),
+			    .limit_bytes = one_shard ? REPLY_DATA_BYTES : REPLY_PAGE_BYTES};
 
-	for (struct key after = call->request.key; after.shard < SHARDS && !page.full;
+	for (struct key after = call->request.key; after.shard < end && !page.full;
 	     after = (struct key){.name = "", .shard = after.shard + 1, .kind = after.kind})
 		if (worker->placement.shard_worker[after.shard] == worker->number &&
 		    store_scan(worker->store, &after, UINT64_MAX, add_to_page, &page))
@@ -221,4 +228,5 @@ const struct module admin_module = {
 	.note_mask = NOTE_BIT(NOTE_REVOKED),
 	.restore = restore,
 	.dump = dump,
+	.hand_over = dump,
 };

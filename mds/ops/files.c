@@ -3,6 +3,7 @@
 #include "mds/files/file_locks.h"
 #include "mds/files/garbage.h"
 #include "mds/files/opens.h"
+#include "mds/handover/handover.h"
 #include "mds/ops/permission.h"
 #include "mds/ops/subject.h"
 #include "mds/recovery/sync.h"
@@ -116,13 +117,20 @@ int op_garbage(struct worker *worker, struct call *call, struct reply *reply)
 		return result;
 	if (request->number >= MAX_HOSTS || request->value.size % sizeof(uint64_t))
 		return -EINVAL;
+	if ((request->flags & GARBAGE_HANDED_OVER) && request->value.size == sizeof(uint64_t)) {
+		uint64_t serial;
+
+		codec_u64(&ids, &serial);
+		worker->handover->data_is_copied |= serial == worker->config->view.serial;
+	}
 
 	while (codec_left(&ids) > 0) {
 		struct inode inode;
 		uint64_t id;
 
 		codec_u64(&ids, &id);
-		if (owner_of(worker, id) != worker->number)
+		if (owner_of(worker, id) != worker->number ||
+		    shard_is_paused(&worker->placement, id_shard(id)))
 			continue;
 		if (!(request->flags & GARBAGE_SUSPECTS))
 			garbage_remove(worker, request->number, id);

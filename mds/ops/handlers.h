@@ -37,6 +37,9 @@ handler_fn op_survey;
 /* admin.c */
 handler_fn op_revoke, op_sweep, op_track, op_freeze, op_scan, op_repair;
 
+/* mds/handover/ */
+handler_fn op_adopt, op_export, op_import;
+
 static inline struct codec reply_data_encoder(struct reply *reply, size_t size)
 {
 	reply->parts |= REPLY_DATA;

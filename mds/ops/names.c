@@ -206,12 +206,10 @@ int op_rmdir(struct worker *worker, struct call *call, struct reply *reply)
 /* With no data node a file stays without one, and can hold no data. */
 static bool give_layout(const struct worker *worker, struct inode *inode)
 {
-	uint64_t nodes = 0;
+	uint64_t nodes = worker->config->view.data;
 
 	if (inode->layout.policy)
 		return false;
-	for (int node = 0; node < MAX_HOSTS; node++)
-		nodes |= (uint64_t)worker->config->data_nodes[node].present << node;
 	if (nodes)
 		inode->layout = (struct layout){LAYOUT_STRIPED, LAYOUT_CHUNK_SHIFT, 1, 0, nodes, 0};
 	return nodes;

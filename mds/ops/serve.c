@@ -1,6 +1,7 @@
 /* Checks a request, runs its handler once, and replies when the result may be seen. */
 #include "mds/ops/serve.h"
 
+#include "mds/core/links.h"
 #include "mds/core/serial.h"
 #include "mds/ops/admin.h"
 #include "mds/ops/handlers.h"
@@ -67,6 +68,9 @@ static const struct operation {
 	[OP_FREEZE] = {op_freeze, THE_WORKER, ROOT},
 	[OP_SCAN] = {op_scan, THE_WORKER, ROOT},
 	[OP_REPAIR] = {op_repair, A_KEY, ROOT},
+	[OP_ADOPT] = {op_adopt, THE_WORKER, ADMIN},
+	[OP_EXPORT] = {op_export, THE_WORKER, ADMIN},
+	[OP_IMPORT] = {op_import, THE_WORKER, ADMIN},
 };
 
 static bool key_allows(const struct call *call, enum privilege privilege)
@@ -88,28 +92,26 @@ static enum subject subject_of(const struct request *request)
 	return operations[request->opcode].subject;
 }
 
-static bool belongs_here(const struct worker *worker, const struct call *call, enum subject subject)
+static uint16_t shard_of(const struct call *call, enum subject subject)
 {
 	const struct request *request = &call->request;
 
 	switch (subject) {
 	case A_NAME:
-		return worker->placement
-			       .shard_worker[shard_of_request(request->opcode, &call->key)] ==
-		       worker->number;
+		return shard_of_request(request->opcode, &call->key);
 	case A_LINK:
-		return owner_of(worker, request->via) == worker->number;
+		return id_shard(request->via);
 	case A_DIRECTORY:
 	case AN_INODE:
 	case AN_OPEN_FILE:
 	case A_HANDLE:
-		return owner_of(worker, call->context.handle.id ?: ROOT_ID) == worker->number;
+		return id_shard(call->context.handle.id ?: ROOT_ID);
 	case AN_ID:
-		return !request->number || owner_of(worker, request->number) == worker->number;
+		return request->number ? id_shard(request->number) : SHARDS;
 	case A_KEY:
-		return worker_of_key(&worker->placement, &request->key) == worker->number;
+		return request->key.shard;
 	default:
-		return true;
+		return SHARDS;
 	}
 }
 
@@ -124,7 +126,8 @@ static int check_credentials(struct worker *worker, struct call *call, enum subj
 		COUNT(worker, forbidden);
 		return -EKEYREJECTED;
 	}
-	if (!belongs_here(worker, call, subject))
+	call->shard = shard_of(call, subject);
+	if (call->shard != SHARDS && worker->placement.shard_worker[call->shard] != worker->number)
 		return -EREMOTE;
 	if (subject > A_HANDLE || (subject == A_HANDLE && !handle->id))
 		return 0;
@@ -140,6 +143,16 @@ static int check_credentials(struct worker *worker, struct call *call, enum subj
 											 : -ENOTDIR;
 }
 
+/* A worker that has yet to adopt this view may still answer reads of shards that it has lost. */
+static int await_change(struct worker *worker, struct call *call)
+{
+	if (worker->config->view.step == VIEW_STABLE || call->shard == SHARDS)
+		return 0;
+	if (links_await_all_met(worker, call))
+		return CALL_WAITS;
+	return call_await_shard(worker, call, call->shard);
+}
+
 static int admit_update(struct worker *worker, struct call *call, const struct operation *operation)
 {
 	const struct request *request = &call->request;
@@ -147,7 +160,8 @@ static int admit_update(struct worker *worker, struct call *call, const struct o
 			    operation->subject == THE_WORKER ||
 			    (request->opcode == OP_OPEN && !(request->flags & OPEN_CREATE));
 
-	if (operation->privilege == ANYONE && admin_await_thaw(worker, call))
+	if (await_change(worker, call) ||
+	    (operation->privilege == ANYONE && admin_await_thaw(worker, call)))
 		return CALL_WAITS;
 	return sync_await_room(worker, call, adds_nothing ? STORE_FINISH_WORK : STORE_NEW_WORK);
 }
@@ -270,13 +284,19 @@ void serve_ready(struct worker *worker)
 	calls_run_ready(worker, serve);
 }
 
-void serve_envelope(struct worker *worker, const struct caller *caller, struct bytes messages,
-		    const struct dirty_header *header)
+void serve_envelope(struct worker *worker, const struct caller *caller,
+		    const struct received *received, const struct dirty_header *header)
 {
-	struct codec codec = decoder(messages);
+	bool is_behind =
+		received->header.view > worker->config->view.serial || !worker_is_member(worker);
+	struct codec codec = decoder(received->messages);
 	struct call call = {.caller = *caller};
 
-	codec_require(&codec, codec_left(&codec) > 0 && *codec.at == OP_CONTEXT);
+	if (received->header.view < worker->config->view.serial) {
+		outbox_tell_view(worker, caller);
+		return;
+	}
+	codec_require(&codec, codec_left(&codec) == 0 || *codec.at == OP_CONTEXT);
 	while (codec_left(&codec) > 0) {
 		const uint8_t *start = codec.at;
 
@@ -289,6 +309,9 @@ void serve_envelope(struct worker *worker, const struct caller *caller, struct b
 		codec_request(&codec, &call.request);
 		if (codec.failed)
 			break;
+		if (is_behind && call.request.opcode != OP_ADOPT &&
+		    call.request.opcode != OP_STATUS)
+			continue;
 		call.encoded = (struct bytes){start, codec.at - start};
 		call.progress = (struct progress){0};
 		COUNT(worker, requests);

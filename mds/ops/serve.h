@@ -4,9 +4,13 @@
 #include "common/wire/envelope.h"
 #include "mds/core/call.h"
 
-/* The envelope must be authentic. `header` is what the switch stamped, or zeros. */
-void serve_envelope(struct worker *worker, const struct caller *caller, struct bytes messages,
-		    const struct dirty_header *header);
+/*
+ * The envelope must be authentic. `header` is what the switch stamped, or zeros. Requests run only
+ * in the view that they were sent by: a client that is behind gets the view, and one that is ahead
+ * has to send again.
+ */
+void serve_envelope(struct worker *worker, const struct caller *caller,
+		    const struct received *received, const struct dirty_header *header);
 
 /* Runs the calls that have been woken. */
 void serve_ready(struct worker *worker);

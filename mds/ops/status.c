@@ -1,5 +1,6 @@
 /* A worker's counters and gauges. */
 #include "common/wire/status.h"
+#include "common/membership/view.h"
 #include "mds/core/records.h"
 #include "mds/ops/handlers.h"
 #include "mds/protocol/aggregate.h"
@@ -26,8 +27,15 @@ static void add_store_counters(struct worker *worker, struct status *status)
 
 void worker_read_status(struct worker *worker, struct status *status)
 {
-	status_add(status, "ready", COUNTER_MIN, links_all_met(worker) && !worker->drains,
+	status_add(status, "ready", COUNTER_MIN,
+		   (links_all_met(worker) || !worker_is_member(worker)) && !worker->drains,
 		   "1 once it has met every other server, until it is told to end");
+	status_add(status, "member", COUNTER_MAX, worker_is_member(worker),
+		   "0 while it waits to join");
+	status_add(status, "view", COUNTER_MIN, worker->config->view.serial,
+		   "The view of the cluster that it has; each step of a change adds 1");
+	status_add(status, "members_digest", COUNTER_MAX, view_digest(worker->config),
+		   "The same wherever the members and the placement are");
 	status_add(status, "inodes", COUNTER_SUM, inode_count(worker), "Inodes that it holds");
 	if (worker->io.add_usage)
 		worker->io.add_usage(worker->io.context, status);

@@ -2,6 +2,7 @@
 #include "mds/ops/subject.h"
 
 #include "mds/core/records.h"
+#include "mds/core/serial.h"
 #include "mds/files/lifetime.h"
 #include "mds/ops/permission.h"
 #include "mds/protocol/aggregate.h"
@@ -22,6 +23,8 @@ int find_by_id(struct worker *worker, struct call *call, uint64_t id, struct ino
 {
 	int result = lockset_await(worker, call, id, 0);
 
+	if (!result && worker->placement.has_paused && opcode_is_update(call->request.opcode))
+		result = call_await_shard(worker, call, id_shard(id));
 	if (!result)
 		result = inode_get(worker, id, inode);
 	if (result && result != -ENOENT)
@@ -115,7 +118,7 @@ int reply_with_directory_handle(struct worker *worker, struct call *call,
 {
 	if (aggregate_allow_handle(worker, call, directory->attributes.id))
 		return CALL_WAITS;
-	handle_issue(worker, call, directory, invalidation_stamp(worker), reply);
+	handle_issue(worker, call, directory, serial_last_stamp(worker), reply);
 	return 0;
 }
 

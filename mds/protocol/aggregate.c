@@ -5,7 +5,7 @@
 #include "mds/protocol/aggregate.h"
 
 #include "common/tracking/fingerprint.h"
-#include "mds/protocol/invalidation.h"
+#include "mds/core/serial.h"
 #include "mds/protocol/round.h"
 #include "mds/protocol/tracker.h"
 
@@ -258,8 +258,7 @@ static void on_round_end(struct worker *worker, struct round *round, enum round_
 static void start_round(struct worker *worker, struct directory *directory)
 {
 	struct pull pull = {.directory = directory->node.id,
-			    .invalidation =
-				    directory->wants_fence ? invalidation_next_stamp(worker) : 0};
+			    .invalidation = directory->wants_fence ? serial_next_stamp(worker) : 0};
 
 	move_to(directory, NULL);
 	directory->unfinished = true;

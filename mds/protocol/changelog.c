@@ -117,6 +117,8 @@ int changelog_admit(struct worker *worker, struct call *call)
 	uint16_t number = owner_of(worker, call->key.id);
 	struct owner *owner = &worker->changelogs->owners[number];
 
+	if (call_await_shard(worker, call, id_shard(call->key.id)))
+		return CALL_WAITS;
 	if (log && log->round && RULE(HOLD_UPDATES))
 		return call_wait(worker, call, &log->held, WAIT_HOLD);
 	if (owner->hidden_count >= MAX_HIDDEN_PER_OWNER && !(log && log->marked))

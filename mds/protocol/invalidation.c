@@ -7,7 +7,6 @@
 #include <sodium.h>
 
 #include "mds/core/links.h"
-#include "mds/core/serial.h"
 
 struct invalidation {
 	struct idmap_node node; /* by directory */
@@ -16,7 +15,6 @@ struct invalidation {
 
 struct invalidations {
 	uint8_t signing_key[KEY_BYTES];
-	uint64_t stamp;
 	struct idmap list;
 	uint64_t floors[]; /* by owner */
 };
@@ -73,17 +71,6 @@ void handle_issue(struct worker *worker, const struct call *call, const struct i
 bool handle_is_genuine(struct worker *worker, const struct call *call, struct handle *handle)
 {
 	return handle->signature == sign(worker, call, handle);
-}
-
-uint64_t invalidation_stamp(const struct worker *worker)
-{
-	return max_u64(worker->invalidations->stamp, worker->incarnation);
-}
-
-uint64_t invalidation_next_stamp(struct worker *worker)
-{
-	worker->invalidations->stamp = serial_next_event(worker);
-	return worker->invalidations->stamp;
 }
 
 void invalidation_raise_floor(struct worker *worker, uint16_t owner, uint64_t stamp)

@@ -6,14 +6,10 @@
 struct invalidations *invalidations_new(const struct worker *worker, const struct secret *secret);
 void invalidations_free(struct invalidations *invalidations);
 
-/* For the caller's key alone. A directory's handle takes invalidation_stamp(). */
+/* For the caller's key alone. A directory's handle takes serial_last_stamp(). */
 void handle_issue(struct worker *worker, const struct call *call, const struct inode *inode,
 		  uint64_t stamp, struct reply *reply);
 bool handle_is_genuine(struct worker *worker, const struct call *call, struct handle *handle);
-
-/* The stamp for this worker's directories, and a new one that is above all handles issued. */
-uint64_t invalidation_stamp(const struct worker *worker);
-uint64_t invalidation_next_stamp(struct worker *worker);
 
 /* Ends the handles with a stamp below this one: of a directory, or of all that an owner has. */
 void invalidation_add(struct worker *worker, uint64_t directory, uint64_t stamp);

@@ -73,9 +73,12 @@ void peer_receive(struct worker *worker, const struct received *received,
 	const struct envelope *envelope = &received->header;
 	struct codec codec = decoder(received->messages);
 
-	codec_require(&codec,
-		      worker_exists(worker->config, envelope->node) &&
-			      (envelope->to == worker->number || envelope->to == TO_ALL_WORKERS));
+	codec_require(&codec, envelope->node < MAX_WORKERS && (envelope->to == worker->number ||
+							       envelope->to == TO_ALL_WORKERS));
+	/* One of the two is joining, or has left. */
+	if (!codec.failed &&
+	    (!worker_exists(worker->config, envelope->node) || !worker_is_member(worker)))
+		return;
 	while (codec_left(&codec) > 0) {
 		struct peer_message message;
 

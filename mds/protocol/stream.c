@@ -347,6 +347,26 @@ bool streams_await_acks(const struct worker *worker)
 	return false;
 }
 
+bool streams_hold(const struct worker *worker,
+		  bool (*matches)(const struct worker *, uint16_t peer, const struct change *))
+{
+	FOR_EACH_PEER(worker, peer)
+		for (const struct entry *entry = stream_to(worker, peer)->first; entry;
+		     entry = entry->next)
+			if (matches(worker, peer, &entry->change))
+				return true;
+	return false;
+}
+
+void streams_hurry(struct worker *worker)
+{
+	FOR_EACH_PEER(worker, peer) {
+		stream_flush(worker, peer);
+		if (stream_to(worker, peer)->first)
+			send_push(worker, stream_to(worker, peer), (struct bytes){0});
+	}
+}
+
 uint64_t streams_size_bytes(const struct worker *worker)
 {
 	uint64_t size = 0;

@@ -23,6 +23,11 @@ uint64_t stream_acked(const struct worker *worker, uint16_t peer);
 bool streams_are_applied(const struct worker *worker);
 /* Whether a peer that responds has yet to apply something. */
 bool streams_await_acks(const struct worker *worker);
+/* Whether a change that matches is yet to be synced at either end. */
+bool streams_hold(const struct worker *worker,
+		  bool (*matches)(const struct worker *, uint16_t peer, const struct change *));
+/* Pushes all, and asks each peer how far it has synced. */
+void streams_hurry(struct worker *worker);
 uint64_t streams_size_bytes(const struct worker *worker);
 
 void stream_on_ack(struct worker *worker, uint16_t peer, const struct ack *ack);

@@ -5,6 +5,7 @@
 #include "mds/recovery/hello.h"
 
 #include "common/base/log.h"
+#include "mds/core/serial.h"
 #include "mds/protocol/apply.h"
 #include "mds/protocol/changelog.h"
 #include "mds/protocol/invalidation.h"
@@ -20,9 +21,10 @@ struct greeter {
 
 static void send_hello(struct worker *worker, uint16_t peer)
 {
-	struct hello hello = {.config_digest = worker->placement.digest,
+	struct hello hello = {.view = worker->config->view.serial,
+			      .config_digest = worker->placement.digest,
 			      .tracking = worker->tracking,
-			      .stamp = invalidation_stamp(worker),
+			      .stamp = serial_last_stamp(worker),
 			      .applied = apply_position(worker, peer),
 			      .heard = link_state(worker, peer) != LINK_DOWN,
 			      .wants_reply = !link_is_responsive(worker, peer)};
@@ -49,6 +51,8 @@ void hello_receive(struct worker *worker, const struct envelope *envelope,
 	uint16_t peer = envelope->node;
 	uint64_t incarnation = envelope->incarnation;
 
+	if (hello->view != worker->config->view.serial)
+		return;
 	if (hello->config_digest != worker->placement.digest) {
 		complain(worker, peer);
 		return;

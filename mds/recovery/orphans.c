@@ -106,7 +106,7 @@ bool orphans_are_purged(const struct worker *worker)
 static void settle(struct worker *worker)
 {
 	if (!orphans_are_purged(worker) && links_all_met(worker) &&
-	    !timer_is_running(&worker->orphans->timer))
+	    worker->config->view.step == VIEW_STABLE && !timer_is_running(&worker->orphans->timer))
 		worker_after(worker, &worker->orphans->timer, RETRY_MIN_US, on_turn);
 }
 
@@ -134,5 +134,6 @@ const struct module orphans_module = {
 	.note_mask = NOTE_BIT(NOTE_DOOMED),
 	.restore = restore,
 	.dump = dump,
+	.hand_over = dump,
 	.settle = settle,
 };

@@ -148,9 +148,7 @@ void replies_remember(struct worker *worker, const struct call *call, struct byt
 		use_session(replies, caller_id(&call->caller), replies_clock_us(worker));
 	struct slot *slot = fill_slot(replies, session, request->slot, request->sequence, reply);
 
-	slot->shard = request->name.size && !request->via
-			      ? call->key.shard
-			      : id_shard(request->via ?: call->context.handle.id);
+	slot->shard = call->shard % SHARDS;
 	if (journaled)
 		note_slot(worker, session, slot);
 
@@ -196,19 +194,62 @@ static bool restore(struct worker *worker, enum note_type type, const struct not
 	if (session)
 		forget(replies, session);
 	replies->forgotten_us = max_u64(replies->forgotten_us, note->numbers[1]);
+	if (note->numbers[2])
+		TAILQ_FOREACH(session, &replies->by_use, link)
+			session->floor_us = max_u64(session->floor_us, note->numbers[1]);
 	return true;
 }
 
-static void dump(struct worker *worker)
+static void note_all(struct worker *worker, uint64_t forgotten)
 {
 	struct session *session;
 
-	note_write(worker, NOTE_FORGOTTEN,
-		   &(struct note){.numbers = {0, worker->replies->forgotten_us}});
+	note_write(worker, NOTE_FORGOTTEN, &(struct note){.numbers = {0, forgotten}});
 	TAILQ_FOREACH(session, &worker->replies->by_use, link)
 		for (uint32_t i = 0; i < session->slot_count; i++)
 			if (session->slots[i].sequence)
 				note_slot(worker, session, &session->slots[i]);
+}
+
+static void dump(struct worker *worker)
+{
+	note_all(worker, worker->replies->forgotten_us);
+}
+
+/* The other worker has another clock, so it gets the age of what was forgotten last. */
+static void hand_over(struct worker *worker)
+{
+	uint64_t forgotten_us = worker->replies->forgotten_us;
+
+	if (RULE(INHERIT_REPLIES))
+		note_all(worker, forgotten_us ? replies_clock_us(worker) - forgotten_us : 0);
+}
+
+static bool take_over(struct worker *worker, enum note_type type, const struct note *note)
+{
+	const struct session *session = idmap_find(&worker->replies->sessions, note->numbers[0]);
+	uint64_t clock_us = replies_clock_us(worker);
+	struct codec codec = decoder(note->rest);
+	struct note own = *note;
+	struct reply reply = {0};
+
+	if (type == NOTE_FORGOTTEN) {
+		if (!note->numbers[1])
+			return true;
+		own.numbers[1] = clock_us - min_u64(clock_us, note->numbers[1]);
+		own.numbers[2] = true;
+	} else {
+		codec_reply(&codec, &reply);
+		if (session && reply.slot < session->slot_count &&
+		    session->slots[reply.slot].sequence >= reply.sequence)
+			return true;
+		own.numbers[1] = session ? session->floor_us : worker->replies->forgotten_us;
+		own.numbers[2] = clock_us;
+	}
+	if (!restore(worker, type, &own))
+		return false;
+	note_write(worker, type, &own);
+	return true;
 }
 
 static void start(struct worker *worker)
@@ -235,5 +276,7 @@ const struct module replies_module = {
 	.note_mask = NOTE_BIT(NOTE_REPLY) | NOTE_BIT(NOTE_FORGOTTEN),
 	.restore = restore,
 	.dump = dump,
+	.hand_over = hand_over,
+	.take_over = take_over,
 	.start = start,
 };

@@ -40,5 +40,11 @@ struct timer *lockset_timer(const struct worker *worker); /* for the participant
 struct locked_leg *lockset_lock(struct worker *worker, const struct locked_leg *wanted);
 void lockset_unlock(struct worker *worker, struct locked_leg *leg);
 
+static inline bool leg_is_paused(const struct worker *worker, const struct locked_leg *leg)
+{
+	return leg->hash ? name_is_paused(&worker->placement, leg->id, leg->hash)
+			 : shard_is_paused(&worker->placement, id_shard(leg->id));
+}
+
 /* 0, or CALL_WAITS while it is locked. */
 int lockset_await(struct worker *worker, struct call *call, uint64_t id, uint64_t hash);

@@ -39,6 +39,7 @@ static int try_lock(struct worker *worker, struct locked_leg *leg, const struct 
 	if (refusal == -ENOSPC)
 		return ENOSPC;
 	if (refusal || !links_all_met(worker) || lockset_count(worker) >= MAX_LOCKED_LEGS ||
+	    leg_is_paused(worker, leg) ||
 	    (leg->kind == LEG_FENCED_INODE && !links_all_responsive(worker)))
 		return EBUSY;
 

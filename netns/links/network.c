@@ -146,6 +146,19 @@ int network_create(const struct rig *rig, struct error *error)
 	return err;
 }
 
+int network_add_host(const struct rig *rig, const struct host *host, struct error *error)
+{
+	int home_fd = process_mark_home(error);
+
+	if (home_fd < 0)
+		return home_fd;
+
+	int err = create_namespace(rig, host, error);
+
+	process_go_home(home_fd);
+	return err ?: connect_host(rig, host, error);
+}
+
 void network_destroy(const struct rig *rig)
 {
 	umount2(run_path(rig, "bpf", "").text, MNT_DETACH | UMOUNT_NOFOLLOW);

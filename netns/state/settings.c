@@ -207,6 +207,12 @@ int settings_choose(struct config *config, struct rig *rig, const struct config 
 		rig->clients = options->clients;
 	rig->switches = options->switches ?: max_u64(1, kept ? switch_count(kept) : 1);
 	rig->leaves = rig->switches > 1 ? RIG_LEAVES : 0;
+	rig->etcds = kept && !strcmp(kept->etcd.endpoints, etcd_url().text);
+	if (rig->etcds && rig->data_nodes != count_data_nodes(kept))
+		return error_set(error, EINVAL,
+				 "%s: this cluster has changed before, so it gets further data "
+				 "nodes by `switchfs rig add data`",
+				 rig->state_dir);
 
 	if (kept)
 		*config = *kept;
@@ -224,4 +230,27 @@ int settings_choose(struct config *config, struct rig *rig, const struct config 
 			"down`",
 			rig->state_dir, count_servers(kept), kept->mds.workers);
 	return err;
+}
+
+void settings_add_host(struct config *config, struct rig *rig, const struct host *host)
+{
+	struct host_config *server = &config->hosts[host->number];
+	struct data_config *node = &config->data_nodes[host->number];
+
+	add_port(config, rig, switch_of(rig, host), host->name, host->role == HOST_MDS);
+	if (host->role == HOST_ETCD) {
+		rig->etcds++;
+		snprintf(config->etcd.endpoints, sizeof(config->etcd.endpoints), "%s",
+			 etcd_url().text);
+	} else if (host->role == HOST_MDS) {
+		rig->servers++;
+		server->present = server->joins = true;
+		server->ip = host->ip;
+		snprintf(server->store, sizeof(server->store), "%s", host->name);
+	} else {
+		rig->data_nodes++;
+		node->present = node->joins = true;
+		node->ip = host->ip;
+		snprintf(node->store, sizeof(node->store), "%s", host->name);
+	}
 }

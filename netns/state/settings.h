@@ -13,3 +13,6 @@
  */
 int settings_choose(struct config *config, struct rig *rig, const struct config *kept,
 		    const struct rig_options *options, struct error *error);
+
+/* Adds a server, a data node or etcd to both. */
+void settings_add_host(struct config *config, struct rig *rig, const struct host *host);

@@ -83,7 +83,8 @@ static int visit_names(const struct rig *rig, unsigned int servers, unsigned int
 		       int (*visit)(const char *path, struct error *error), struct error *error)
 {
 	static const char *const names[] = {RIG_CONFIG_FILE, CONFIG_DRAFT_FILE, RIG_SECRET_FILE,
-					    RIG_KEY_FILE,    "switch0.log",	"tracker0.log"};
+					    RIG_KEY_FILE,    "switch0.log",	"tracker0.log",
+					    "etcd0",	     "etcd0.log"};
 	int err = 0;
 
 	for (unsigned int i = 0; i < servers + data_nodes && !err; i++) {
@@ -92,7 +93,8 @@ static int visit_names(const struct rig *rig, unsigned int servers, unsigned int
 
 		err = visit(state_path(rig, host.name, "").text, error);
 		if (!err)
-			err = visit(state_path(rig, host.name, ".log").text, error);
+			err = visit(state_path(rig, host.name, ".log").text, error)
+				      ?: visit(state_path(rig, host.name, LEFT_SUFFIX).text, error);
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(names) && !err; i++)
 		err = visit(state_path(rig, names[i], "").text, error);
@@ -266,6 +268,25 @@ void state_finish(struct state *state, const struct rig *rig, bool came_up)
 	if (!came_up && state->made_dir)
 		rmdir(rig->state_dir);
 	free(state);
+}
+
+int state_add_host(struct rig *rig, const struct host *host, struct error *error)
+{
+	struct state *state = must_alloc(sizeof(*state));
+	struct marker marker = marker_read(rig);
+	int err = read_kept(state, rig, error);
+
+	if (!err && !state->has_kept)
+		err = error_errno(error, ENOENT, "%s", state_path(rig, RIG_CONFIG_FILE, "").text);
+	err = err ?: refuse_foreign(state_path(rig, host->name, "").text, error)
+		     ?: refuse_foreign(state_path(rig, host->name, ".log").text, error);
+	if (!err) {
+		settings_add_host(&state->kept, rig, host);
+		err = marker_write(rig, marker.made_dir, marker.switches, error)
+			      ?: write_config(rig, &state->kept, error);
+	}
+	free(state);
+	return err;
 }
 
 int state_remove(const struct rig *rig, struct error *error)

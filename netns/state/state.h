@@ -19,5 +19,8 @@ int state_prepare(struct state **prepared, struct rig *rig, const struct rig_opt
 /* Frees the state. Unless the rig came up, it first puts the directory back as it was found. */
 void state_finish(struct state *state, const struct rig *rig, bool came_up);
 
+/* Enters a further host in the config and in *rig. */
+int state_add_host(struct rig *rig, const struct host *host, struct error *error);
+
 /* Deletes what a rig made there, and nothing else. Refused while another rig is using it. */
 int state_remove(const struct rig *rig, struct error *error);

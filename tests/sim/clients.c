@@ -11,6 +11,7 @@
 struct client {
 	struct world *world;
 	struct address address;
+	struct config config;
 	struct engine engine;
 	struct timer step;
 };
@@ -341,10 +342,11 @@ void clients_open(struct world *world)
 		struct client_key key;
 
 		client->world = world;
+		client->config = world->config;
 		client->address = (struct address){CLIENT_IP + i, 9000};
 		key_derive(&key, &world->secret,
 			   &(struct claims){.id = i % 2, .role = KEY_TRUSTED});
-		if (engine_init(&client->engine, &world->config, &key,
+		if (engine_init(&client->engine, &client->config, &key,
 				random_below(world, UINT64_MAX) << 8 | i,
 				&(struct client_io){client, send_datagram, read_clock}))
 			abort();

@@ -9,6 +9,7 @@
 #include "common/base/log.h"
 #include "mds/core/rules.h"
 #include "tests/sim/audit.h"
+#include "tests/sim/changes.h"
 #include "tests/sim/clients.h"
 #include "tests/sim/faults.h"
 #include "tests/sim/linearize.h"
@@ -29,7 +30,7 @@ static const struct {
 enum rule broken_rule;
 
 struct totals {
-	uint64_t events, unknown, linearized, digest;
+	uint64_t events, unknown, views, linearized, digest;
 	uint64_t faults[FAULTS];
 };
 
@@ -56,11 +57,13 @@ static void play(struct world *world, struct totals *totals)
 	faults_start(world);
 	world_run(world, FAULTY_PHASE_US, workload_is_spent);
 	faults_stop(world);
+	if (world->changes)
+		changes_finish(world);
 	if (!world_run(world, 2 * world->config.client.timeout_us, is_finished))
 		world_fail(world, "the operations never finished");
 	world_run(world, 2 * US_PER_S, NULL);
 
-	if (!world->failed && random_chance(world, 200))
+	if (!world->failed && !world->changes && random_chance(world, 200))
 		audit_dead_server(world);
 	if (!world->failed && random_chance(world, 100))
 		audit_closing_path(world);
@@ -81,6 +84,15 @@ static void play(struct world *world, struct totals *totals)
 	}
 }
 
+static void deliver(struct world *world, struct address from, struct address to,
+		    struct bytes datagram)
+{
+	if (to.ip >= COORDINATOR_IP)
+		changes_deliver(world, to, datagram);
+	else
+		clients_deliver(world, from, to, datagram);
+}
+
 static bool run_seed(struct world *world, uint64_t seed, bool trace, struct totals *totals)
 {
 	snprintf(last_words, sizeof(last_words), "seed %" PRIu64 ": the process died\n", seed);
@@ -88,13 +100,16 @@ static bool run_seed(struct world *world, uint64_t seed, bool trace, struct tota
 	world->trace = trace;
 	if (trace)
 		config_write(&world->config, stdout);
-	network_open(world, servers_deliver, clients_deliver);
+	network_open(world, servers_deliver, deliver);
 	servers_open(world);
 	clients_open(world);
+	if (seed & CHANGING_SEED)
+		changes_open(world);
 
 	play(world, totals);
 
 	totals->digest ^= world->digest;
+	totals->views += world->view;
 	totals->events += world->history.count;
 	for (int i = 0; i < FAULTS; i++)
 		totals->faults[i] += world->fault_counts[i];
@@ -106,6 +121,8 @@ static bool run_seed(struct world *world, uint64_t seed, bool trace, struct tota
 	if (world->failed)
 		printf("seed %" PRIu64 ": %s\n", seed, world->failure.text);
 
+	if (world->changes)
+		changes_close(world);
 	servers_close(world);
 	workload_close(world);
 	clients_close(world);
@@ -124,7 +141,7 @@ static void print_totals(uint64_t seeds, const struct totals *totals)
 	       seeds, totals->linearized, totals->events, totals->unknown);
 	for (int i = 0; i < FAULTS; i++)
 		printf(", %" PRIu64 " %s", totals->faults[i], names[i]);
-	printf("; digest %016" PRIx64 "\n", totals->digest);
+	printf(", %" PRIu64 " views; digest %016" PRIx64 "\n", totals->views, totals->digest);
 }
 
 static bool break_rule(const char *name)

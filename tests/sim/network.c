@@ -61,8 +61,10 @@ static size_t host_of(const struct world *world, struct address address)
 static void travel(struct world *world, struct address from, struct address to,
 		   struct bytes datagram, timer_fn *arrive)
 {
-	const struct weather *weather = &world->weather;
-	struct jam *jam = &world->network->jams[(from.ip * 31 + to.ip) % PATHS];
+	bool is_spared = world->spares_coordinators && max_u64(from.ip, to.ip) >= COORDINATOR_IP;
+	const struct weather *weather = is_spared ? &(struct weather){0} : &world->weather;
+	struct jam *jam = is_spared ? &(struct jam){0}
+				    : &world->network->jams[(from.ip * 31 + to.ip) % PATHS];
 	int copies =
 		!random_chance(world, weather->loss) + random_chance(world, weather->duplication);
 
@@ -107,6 +109,12 @@ static void reach_host(void *context, struct timer *timer)
 	} else if (packet->to.ip >= CLIENT_IP) {
 		trace_datagram(world, packet->to, datagram);
 		world->network->to_client(world, packet->from, packet->to, datagram);
+	}
+	for (size_t i = 0; i < world->network->range_count; i++) {
+		const struct range *range = &world->network->ranges[i];
+
+		if (world->changes && range->control && range->address.ip == packet->to.ip)
+			control_receive(range->control, packet->from, datagram);
 	}
 	discard(packet);
 }
@@ -218,7 +226,8 @@ void network_move(struct world *world, uint16_t worker, enum tracker_kind kind, 
 	datagram_init(&datagram, NULL);
 	datagram_open(&datagram, &(struct envelope){.kind = ENVELOPE_REQUESTS,
 						    .node = worker,
-						    .claims = key.claims});
+						    .claims = key.claims,
+						    .view = world->view});
 	codec_context(&datagram.codec, &(struct context){0});
 	codec_request(&datagram.codec, &request);
 	network_send(world, node_address(&world->config, NODE_SWITCH),

@@ -4,8 +4,8 @@
 set -euo pipefail
 
 caught() {
-	local said seed
-	if said=$(sim --seeds 60000 --break "$2"); then
+	local said seed first=$(($1 < 20 ? 1 : 1 << 32)) # from there on, servers join and leave
+	if said=$(sim --seed "$first" --seeds 60000 --break "$2"); then
 		echo "rule $1 ($2): no seed caught its absence"
 		return 1
 	fi

@@ -5,6 +5,8 @@ export ASAN_OPTIONS=abort_on_error=1 UBSAN_OPTIONS=abort_on_error=1:print_stackt
 
 printf '%s\n' 1 1001 | xargs --max-procs 2 --max-args 1 sim-asan --seeds 1000 --seed
 printf '%s\n' 2001 7001 | xargs --max-procs 2 --max-args 1 sim --seeds 5000 --seed
+printf '%s\n' $((1 << 32)) $(((1 << 32) + 40)) | xargs --max-procs 2 --max-args 1 sim-asan --seeds 40 --seed
+printf '%s\n' $(((1 << 32) + 100)) $(((1 << 32) + 400)) | xargs --max-procs 2 --max-args 1 sim --seeds 300 --seed
 
 cmp <(sim --seeds 20 --trace) <(sim-asan --seeds 20 --trace)
 [[ $(sim --seed 1) != "$(sim --seed 2)" ]]

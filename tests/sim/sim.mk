@@ -2,7 +2,7 @@
 # code just as it ships, under the sanitizers.
 
 SIM_SOURCES := $(call sources,tests/sim)
-SIMULATED := $(filter common/% client/engine/% fsck/% tracker/table.c tracker/relay.c mds/%,$(SOURCES)) \
+SIMULATED := $(filter common/% client/engine/% cluster/mover.c fsck/% tracker/table.c tracker/relay.c mds/%,$(SOURCES)) \
 	$(call sources,tests/support)
 TEST_PROGRAMS += $(BUILD)/tests/sim $(BUILD)/tests/sim-asan
 

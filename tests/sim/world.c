@@ -58,7 +58,7 @@ enum tracker_kind random_tracker(struct world *world)
 	return random_weighted(world, weights, TRACKER_KINDS);
 }
 
-static void choose_cluster(struct world *world)
+static void choose_cluster(struct world *world, bool changes)
 {
 	struct config *config = &world->config;
 	uint64_t hosts = PICK(world, 1, 2, 3, 3, 3, 4);
@@ -71,10 +71,12 @@ static void choose_cluster(struct world *world)
 	config->cluster.placement = random_chance(world, 150) ? PLACE_BY_PARENT : PLACE_BY_FILE;
 	config->mds.compaction = !random_chance(world, 100);
 	config->mds.workers = hosts <= 2 ? PICK(world, 1, 2) : 1;
-	for (uint32_t i = 0; i < hosts; i++)
+	for (uint32_t i = 0; i < hosts + changes + changes; i++)
 		config->hosts[i] =
 			(struct host_config){.present = true, .ip = 0x0a000001 + i, .port = 7410};
 	placement_init(&world->placement, config);
+	config->hosts[hosts].joins = config->hosts[hosts + 1].joins = changes;
+	world->spares_coordinators = changes && random_chance(world, 700);
 
 	config->cluster.tracker = random_tracker(world);
 	config->cluster.mark = random_chance(world, 200) ? MARK_ALWAYS : MARK_ONCE;
@@ -133,7 +135,7 @@ void world_init(struct world *world, uint64_t seed)
 	memset(world, 0, offsetof(struct world, history.events));
 	world->failed = false;
 	world->random_state = XXH3_64bits(&seed, sizeof(seed));
-	choose_cluster(world);
+	choose_cluster(world, seed & CHANGING_SEED);
 	choose_limits(world);
 	choose_faults(world);
 }

@@ -10,6 +10,11 @@
 #define EPOCH_NS (1700000000 * NS_PER_S) /* the real time at which a run starts */
 #define CLIENT_IP 0x0a000100		 /* plus its number */
 
+#define COORDINATOR_IP 0x0a000200
+
+/* In a seed that has this bit, servers join and leave. */
+#define CHANGING_SEED ((uint64_t)1 << 32)
+
 /* Chances are in thousandths. */
 struct weather {
 	uint32_t loss, duplication, delay;
@@ -38,7 +43,9 @@ struct world {
 
 	/* Chosen by the seed */
 	struct config config;
-	struct placement placement;
+	struct placement placement; /* while the cluster changes, of all that it may have */
+	uint64_t view;		    /* the latest serial */
+	bool spares_coordinators;   /* the weather does, so that more happens in a run */
 	struct secret secret;
 	uint64_t store_memory_bytes;
 	struct weather weather;
@@ -50,6 +57,7 @@ struct world {
 	struct network *network;
 	struct servers *servers;
 	struct clients *clients;
+	struct changes *changes; /* NULL if the seed has none */
 	struct workload *workload;
 	struct timer fault_timer, ambush_timer;
 	size_t ambushed;
