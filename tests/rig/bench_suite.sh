@@ -28,7 +28,7 @@ ROUNDS=many assert_fails 2 "ROUNDS=many: expected" suite
 suite >/dev/null &
 wait $!
 is_clean $! || fail "the suite left its rig or its files"
-assert_equal "$(found '[.sections[] | select(.error == "" and .tables != [])] | length')" 11 parts
+assert_equal "$(found '[.sections[] | select(.error == "" and .tables != [])] | length')" 12 parts
 assert_equal "$(found '.goals | del(.cephfs) | map(select(.measured == null).what)')" '[]'
 assert_equal "$(found '.goals.cephfs.measured != null')" \
 	"$(found 'any(.sections[].notes[]; startswith("CephFS was skipped")) | not')"
