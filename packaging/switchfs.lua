@@ -62,6 +62,7 @@ local requests = {
 	[55] = { "RENEW", "number" },
 	[56] = { "GARBAGE", "flags number value" },
 	[57] = { "TRACK", "flags number" },
+	[59] = { "SURVEY", "flags number value" },
 	[60] = { "ADOPT", "value" },
 	[61] = { "EXPORT", "value" },
 	[62] = { "IMPORT", "flags number value" },

@@ -1,24 +1,20 @@
 /* Checks this host's keys, and asks every node whether it serves. */
 #include <errno.h>
 #include <sodium.h>
+#include <stdlib.h>
 
 #include "cli/doctor/exam.h"
+#include "cli/shared/cluster.h"
+#include "cli/watch/nodes.h"
+#include "cluster/etcd.h"
 #include "common/auth/key_file.h"
-#include "common/config/placement.h"
-#include "common/config/switches.h"
-#include "common/config/trackers.h"
 #include "common/io/udp.h"
 
-#define ANSWER_TIMEOUT_US US_PER_S
-
-/* Nodes are asked one by one, so a host that is cut off must not wait for them all. */
-#define MAX_SILENT 4
-
-struct round {
-	struct exam *exam;
-	struct switchfs *fs;
-	unsigned int up, silent, skipped;
-};
+static const char *const commands[GROUPS] = {[SWITCHES] = "switch run",
+					     [LEAVES] = "switch run",
+					     [TRACKERS] = "tracker run",
+					     [SERVERS] = "mds",
+					     [DATA_NODES] = "data"};
 
 /* A daemon's host needs no client key: its secret makes one. */
 static bool find_key(struct exam *exam, struct client_key *key)
@@ -47,109 +43,77 @@ static bool find_key(struct exam *exam, struct client_key *key)
 	return true;
 }
 
-static bool take_answer(struct round *round, int result, const char *name, const char *command,
-			bool is_needed)
+/* A switch forwards whichever tracker is in use. */
+static bool is_needed(const struct node *node)
 {
-	round->up += !result;
-	round->silent += result && result != -EKEYREJECTED;
-	if (result == -EKEYREJECTED)
-		report(round->exam, PROBLEM, "key",
-		       "%s refuses this host's key or secret\ngive all daemons one secret; replace "
-		       "a "
-		       "revoked or foreign key by `switchfs key issue`",
-		       name);
-	else if (result)
-		report(round->exam, is_needed ? PROBLEM : WARNING, "reach",
-		       "%s does not answer\nstart `switchfs %s` there, or read its log; let its "
-		       "port "
-		       "through the firewall",
-		       name, command);
-	return !result;
+	return node->group != TRACKERS || node->config->cluster.tracker == TRACKER_SERVER;
 }
 
-static bool gives_up(struct round *round)
+static void judge(struct exam *exam, const struct node *node)
 {
-	round->skipped += round->silent >= MAX_SILENT;
-	return round->silent >= MAX_SILENT;
-}
+	char address[ADDRESS_TEXT_BYTES];
 
-static void ask(struct round *round, uint16_t node, const char *command, bool is_needed)
-{
-	struct status status = {0};
-	char name[NODE_NAME_BYTES];
-
-	if (gives_up(round))
-		return;
-	node_name(name, round->exam->config, node);
-	if (!take_answer(round, control_status(round->fs, node, ANSWER_TIMEOUT_US, &status), name,
-			 command, is_needed))
-		return;
-	if (node_is_worker(node) && is_needed && !status_value(&status, "ready"))
-		report(round->exam, WARNING, "reach",
+	udp_address_text(address, node_reached_at(node));
+	if (node->result == -EKEYREJECTED)
+		report(exam, PROBLEM, "key",
+		       "%s (%s) refuses this host's key or secret\ngive all daemons one secret; "
+		       "replace a revoked or foreign key by `switchfs key issue`",
+		       node->name, address);
+	else if (node->result)
+		report(exam, is_needed(node) ? PROBLEM : WARNING, "reach",
+		       "%s (%s) does not answer\nstart `switchfs %s` there, or read its log; let "
+		       "its "
+		       "port through the firewall",
+		       node->name, address, commands[node->group]);
+	else if (node->group == SERVERS && !status_value(&node->status, "ready"))
+		report(exam, WARNING, "reach",
 		       "%s has not met all other servers\nstart those that are down, and give all "
 		       "the same config",
-		       name);
-	if (status_value(&status, "generic_xdp"))
-		report(round->exam, WARNING, "nic",
+		       node->name);
+	else if (status_value(&node->status, "generic_xdp"))
+		report(exam, WARNING, "nic",
 		       "%s runs generic XDP, which is slow\nleave switch.xdp_mode at auto, and use "
 		       "only ports whose drivers have XDP; its log names the others",
-		       name);
+		       node->name);
 }
 
-static void ask_data_node(struct round *round, unsigned int number)
+static void check_etcd(struct exam *exam)
 {
-	const struct data_config *node = &round->exam->config->data_nodes[number];
-	char name[NODE_NAME_BYTES], address[ADDRESS_TEXT_BYTES];
-	struct switchfs_statfs space;
+	struct etcd *etcd = etcd_new(&exam->config->etcd);
+	json_t *value = NULL;
+	struct error error;
+	int64_t revision;
 
-	if (gives_up(round))
-		return;
-	snprintf(name, sizeof(name), "data%u (%s)", number,
-		 udp_address_text(address, (struct address){node->ip, node->port}));
-	take_answer(round, control_space(round->fs, number, ANSWER_TIMEOUT_US, &space), name,
-		    "data", true);
-}
-
-static void ask_all(struct round *round)
-{
-	const struct config *config = round->exam->config;
-
-	for (unsigned int i = 0; i < switch_count(config); i++)
-		ask(round, NODE_SWITCH + i, "switch run",
-		    config->cluster.tracker == TRACKER_SWITCH);
-	for (unsigned int i = 0; i < leaf_count(config); i++)
-		ask(round, NODE_LEAF + i, "switch run", true);
-	for (unsigned int i = 0; i < tracker_ranges(config, TRACKER_SERVER); i++)
-		ask(round, NODE_TRACKER + i, "tracker run",
-		    config->cluster.tracker == TRACKER_SERVER);
-	for (uint16_t worker = 0; worker < MAX_WORKERS; worker++)
-		if (worker_exists(config, worker))
-			ask(round, worker, "mds", true);
-	for (unsigned int i = 0; i < MAX_HOSTS; i++)
-		if (config->data_nodes[i].present)
-			ask_data_node(round, i);
+	if (etcd_get(etcd, "none", &value, &revision, &error))
+		report(exam, WARNING, "etcd",
+		       "files are served, but the cluster cannot change: %s\n"
+		       "start etcd, or correct etcd.endpoints",
+		       error.text);
+	else
+		report_fine(exam, "etcd", "answers");
+	json_decref(value);
+	etcd_free(etcd);
 }
 
 void check_reach(struct exam *exam)
 {
-	struct round round = {.exam = exam};
+	struct config members = *exam->config;
 	struct client_key key;
-	struct error error;
+	size_t count, up = 0;
 
+	if (exam->servers && *members.etcd.endpoints)
+		check_etcd(exam);
 	if (!find_key(exam, &key))
 		return;
-	if (control_connect(&round.fs, exam->config, &key, &error)) {
-		report(exam, PROBLEM, "reach", "%s\nlet this user open sockets", error.text);
-		return;
-	}
-	ask_all(&round);
-	switchfs_disconnect(round.fs);
+	cluster_update_members(&members, &key);
 
-	if (round.skipped)
-		report(exam, PROBLEM, "reach",
-		       "after %d silent nodes, %u more were not asked\ncheck this host's own link, "
-		       "then run this again",
-		       MAX_SILENT, round.skipped);
-	if (round.up)
-		report_fine(exam, "reach", "%u nodes answer", round.up);
+	struct node *nodes = nodes_ask(&members, &key, &count);
+
+	for (size_t i = 0; i < count; i++) {
+		judge(exam, &nodes[i]);
+		up += !nodes[i].result;
+	}
+	if (up)
+		report_fine(exam, "reach", "%zu of %zu nodes answer", up, count);
+	free(nodes);
 }

@@ -39,6 +39,7 @@ static void start_config(struct config *config)
 {
 	home_config_defaults(config);
 	config->cluster.tracker = TRACKER_OWNER;
+	config->monitor.listen = LISTEN_OWN;
 	config->hosts[0].present = config->data_nodes[0].present = true;
 	config->hosts[0].ip = config->data_nodes[0].ip = INADDR_LOOPBACK;
 	snprintf(config->hosts[0].store, CONFIG_PATH_BYTES, "mds0");

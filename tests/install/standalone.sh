@@ -31,6 +31,7 @@ assert_fails 1 "another server is using this store" "${standalone[@]}" one
 # A second beside it is another file system; unmounting ends it.
 start_standalone "$TMP/two.log" "${standalone[@]}" two --mount other --set mds.workers=2
 assert_equal "$("${user[@]}" ls -A other)" ""
+! grep warning "$TMP/two.log" || fail "the second one met the first"
 "${user[@]}" fusermount3 -u other
 wait "$STANDALONE"
 assert_fails 1 "fixed by the first run" "${standalone[@]}" two --set mds.workers=3
