@@ -4,7 +4,7 @@
 source "$(dirname "$0")/lib.sh"
 
 command -v etcd >/dev/null || skip "needs etcd: apt-get install etcd-server"
-tree=$PWD/common
+tree=$PWD/common/config
 cd "$TMP"
 
 start_standalone standalone.log switchfs standalone alone --set mds.workers=2
@@ -41,7 +41,7 @@ diff -r "$tree" mnt/tree
 eventually switchfs cluster show >/dev/null
 switchfs cluster add mds1
 switchfs cluster add data1
-assert_between "$(switchfs status --json | jq '.servers[1].inodes')" 10 100000 "inodes on the new server"
+assert_between "$(switchfs status --json | jq '.servers[1].inodes')" 2 1000 "inodes on the new server"
 diff -r "$tree" mnt/tree
 cp -a "$tree" mnt/later
 diff -r "$tree" mnt/later

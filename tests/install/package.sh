@@ -5,7 +5,7 @@
 source "$(dirname "$0")/lib.sh"
 
 command -v dpkg-shlibdeps >/dev/null || skip "needs dpkg-dev"
-[[ $PWD != /usr/* && $TMP/ != "$PWD"/* ]] || skip "cannot hide a source tree in /usr, or one that holds \$TMPDIR"
+[[ ! $TMP =~ ^(/usr|/etc|/var|/run|"$PWD")/ ]] || skip "it covers the place of \$TMPDIR"
 checkout=$PWD build=$BUILD
 
 # The copy keeps the files' times, so the objects are still good.
@@ -33,12 +33,12 @@ done
 mount -t tmpfs -o mode=755 tmpfs /run
 cd "$TMP"
 rm -r source
-mount -t tmpfs tmpfs "$build"
-mount -t tmpfs tmpfs "$checkout"
+mount --mkdir -t tmpfs tmpfs "$build"
+mount --mkdir -t tmpfs tmpfs "$checkout"
 unset BUILD SWITCHFS_RIG
 PATH=/usr/bin:/usr/sbin
 
-dpkg --install --no-triggers switchfs.deb >/dev/null
+dpkg --path-include '*' --no-triggers --install switchfs.deb >/dev/null
 switchfs init /etc/switchfs-test --mds 10.0.1.1 >/dev/null
 assert_equal "$(stat -c %U /etc/switchfs-test/{secret,client.key} | xargs)" "switchfs root"
 
