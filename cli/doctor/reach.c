@@ -53,6 +53,10 @@ static void judge(struct exam *exam, const struct node *node)
 {
 	char address[ADDRESS_TEXT_BYTES];
 
+	/* Leaves pass nothing from one spine to another. */
+	if (node->group == SWITCHES && exam->switch_node >= NODE_SWITCH &&
+	    node->number != exam->switch_node)
+		return;
 	udp_address_text(address, node_reached_at(node));
 	if (node->result == -EKEYREJECTED)
 		report(exam, PROBLEM, "key",

@@ -8,6 +8,7 @@
 #include "cli/setup/home.h"
 #include "common/config/trackers.h"
 #include "common/io/directory.h"
+#include "netns/files.h"
 
 #define DAEMON_USER "switchfs" /* as in the systemd units */
 
@@ -122,8 +123,9 @@ static int write_files(const char *home, const struct config *config, struct err
 static int write_home(const char *home, const struct config *config, struct error *error)
 {
 	/* The daemons' user must get in; the files' own modes keep the keys. */
-	if (!mkdir(home, 0755))
-		chmod(home, 0755);
+	umask(022);
+	if (make_directories(home, error) < 0)
+		return -EIO;
 
 	int fd = directory_claim(home, error);
 

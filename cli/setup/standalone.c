@@ -40,6 +40,7 @@ struct standalone {
 	char config_path[PATH_MAX];
 	char mount_point[PATH_MAX]; /* "" for none */
 	char options[PATH_MAX];
+	bool has_wrong_options;
 	sigset_t ending;
 };
 
@@ -79,7 +80,7 @@ static void announce(const char *what, const char *path)
 	fflush(stdout);
 }
 
-static int serve(const struct standalone *run, struct switchfs *fs, const struct claims *claims,
+static int serve(struct standalone *run, struct switchfs *fs, const struct claims *claims,
 		 struct error *error)
 {
 	struct mount *mount;
@@ -93,6 +94,7 @@ static int serve(const struct standalone *run, struct switchfs *fs, const struct
 		return 0;
 	}
 	result = mount_open(&mount, fs, claims, run->mount_point, run->options, error);
+	run->has_wrong_options = result == -EINVAL;
 	if (result)
 		return result;
 	announce("Mounted on", run->mount_point);
@@ -101,7 +103,7 @@ static int serve(const struct standalone *run, struct switchfs *fs, const struct
 	return result;
 }
 
-static int connect_and_serve(const struct standalone *run, struct error *error)
+static int connect_and_serve(struct standalone *run, struct error *error)
 {
 	struct client_key key;
 	struct config config;
@@ -190,6 +192,6 @@ int cmd_standalone(int argc, char **argv)
 		return cli_usage("%s", error.text);
 
 	if (run_in(&run, argv[0], no_mount ? "" : mount_point, &settings, &error))
-		return cli_fail("%s", error.text);
+		return (run.has_wrong_options ? cli_usage : cli_fail)("%s", error.text);
 	return EXIT_DONE;
 }

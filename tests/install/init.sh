@@ -37,6 +37,8 @@ assert_fails 2 "an IPv4 address" switchfs init new --mds server1
 assert_fails 2 "same address" switchfs init new --mds 10.0.1.1 --mds 10.0.1.1
 assert_fails 2 "need --switch" switchfs init new --mds 10.0.1.1 --server-ports eth1
 [[ ! -e new ]] || fail "wrong usage made the directory"
+switchfs init deep/below --mds 10.0.1.1 >/dev/null
+assert_equal "$(stat -c %a deep deep/below | xargs)" "755 755"
 switchfs init new --mds 10.0.1.1 --switch 10.0.0.1 --server-ports eth1,eth2 --client-ports own-port >/dev/null
 assert_equal "$(switchfs config show new/switchfs.conf | grep -E '^(tracker|server_ports)' | xargs)" \
 	"tracker = switch server_ports = eth1 eth2"

@@ -81,7 +81,7 @@ stop_standalone TERM
 if command -v systemd-analyze >/dev/null; then
 	units=(switchfs-{mds@0,data@0,switch,tracker}.service)
 	assert_equal "$(systemd-analyze verify --man=no "${units[@]}" 2>&1)" ""
-	systemd-analyze security --offline=true --threshold=35 "${units[@]}" >/dev/null
+	systemd-analyze security --offline=true --threshold=30 "${units[@]}" >/dev/null
 fi
 
 dpkg --purge --no-triggers switchfs >/dev/null

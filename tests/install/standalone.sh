@@ -72,5 +72,6 @@ grep -q "data0 ended: Killed" "$TMP/one.log"
 "${user[@]}" mkdir used used/papers
 assert_fails 1 "holds papers" "${standalone[@]}" used
 assert_equal "$(ls -A used)" papers
+assert_fails 2 "cahce" "${standalone[@]}" one -o cahce=0
 assert_fails 2 'did you mean "memory"' "${standalone[@]}" new --set mds.memroy=1GiB
 assert_fails 1 "only [mds0] and [data0] on loopback" "${standalone[@]}" one --set mds0.address=10.77.1.1

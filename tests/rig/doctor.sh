@@ -86,3 +86,12 @@ on client1 ip link set eth0 down
 examine on client1 switchfs doctor --config <(sed "s|^key_file = .*|key_file = /absent|" "$TMP/state/switchfs.conf")
 finds problem route "Network is unreachable"
 finds problem key "/absent: No such file"
+
+# Among several switches each is tried, and a spine does not miss the others.
+switchfs rig down
+rig_up --servers 1 --data-nodes 0 --clients 1 --switches 2
+examine on mds0 switchfs doctor
+is_sound
+finds ok dirty-set switch1
+examine on switch1 switchfs doctor
+is_sound
