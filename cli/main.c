@@ -21,6 +21,7 @@ static const struct command {
 	{"top", cmd_top, "Show rates, latencies and the hottest directories, live"},
 	{"cluster", cmd_cluster, "Add or remove a server or a data node while clients run"},
 	{"fsck", cmd_fsck, "Check the namespace on all servers, and mend it"},
+	{"quota", cmd_quota, "Limit the bytes and inodes of a tree"},
 	{"dump", cmd_dump, "Write a tree with its data as JSON Lines, for a backup"},
 	{"load", cmd_load, "Restore a tree from a dump"},
 	{"bench", cmd_bench, "Measure the rate and latency of an operation"},

@@ -12,6 +12,7 @@
  *   -ETIMEDOUT     No answer came within client.timeout. An update may or may not have happened.
  *   -EKEYREJECTED  The cluster refused the key: it is wrong, revoked, or bound to another user.
  *   -ENOSPC, -EIO  A server's disk is full, or failed.
+ *   -EDQUOT        The tree has reached its quota. A rename or link between quotas gives -EXDEV.
  * After the first two, switchfs_error() names the server.
  *
  * A connection belongs to one thread at a time and does not survive fork().

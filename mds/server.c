@@ -22,6 +22,8 @@
 #include "mds/protocol/round.h"
 #include "mds/protocol/stream.h"
 #include "mds/protocol/tracker.h"
+#include "mds/quota/account.h"
+#include "mds/quota/ledger.h"
 #include "mds/recovery/hello.h"
 #include "mds/recovery/orphans.h"
 #include "mds/recovery/replies.h"
@@ -41,31 +43,15 @@ struct server {
 /* They start in this order, so the serials' sync covers the formatting; and the streams settle
  * after those that fill them. */
 static const struct module *const modules[] = {
-	&identity_module,
-	&serial_module,
-	&records_module,
-	&call_module,
-	&links_module,
-	&replies_module,
-	&hello_module,
-	&lockset_module,
-	&participant_module,
-	&coordinator_module,
-	&tracker_module,
-	&round_module,
-	&aggregate_module,
-	&stream_module,
-	&changelog_module,
-	&apply_module,
-	&orphans_module,
-	&lifetime_module,
-	&garbage_module,
-	&file_locks_module,
-	&opens_module,
-	&sync_module,
-	&admin_module,
-	&handover_module,
-	NULL,
+	&identity_module,    &serial_module,   &records_module,
+	&call_module,	     &links_module,    &replies_module,
+	&hello_module,	     &lockset_module,  &participant_module,
+	&coordinator_module, &tracker_module,  &round_module,
+	&aggregate_module,   &stream_module,   &changelog_module,
+	&apply_module,	     &account_module,  &ledger_module,
+	&orphans_module,     &lifetime_module, &garbage_module,
+	&file_locks_module,  &opens_module,    &sync_module,
+	&admin_module,	     &handover_module, NULL,
 };
 
 static void open_modules(struct server *server)

@@ -10,12 +10,13 @@ local ENVELOPE_FIXED_BYTES = 7
 -- is b if it was. "a*b" is b, a times. A word in capitals is one of these layouts.
 local layouts = {
 	ACL = "acl_count acl_count*acl_entry",
-	HANDLE = "handle.id handle.stamp mode uid gid ACL ACL handle.signature",
+	HANDLE = "handle.id handle.stamp mode has_quota?quota.root uid gid ACL ACL handle.signature",
 	ANCESTOR = "ancestor.id ancestor.stamp",
 	INODE = "name name?via",
 	ATTRIBUTES = "ino mode nlink uid gid size atime mtime ctime",
 	LAYOUT = "layout.policy layout.chunk_shift layout.copies layout.parities layout.nodes layout.generation",
 	KEY = "record.kind record.shard record.id name",
+	TALLY = "quota.root ticket used.inodes used.bytes grown.inodes grown.bytes",
 	TRACKING = "tracking.since tracking.digest tracker",
 	CLIENT = "client_address client_port",
 }
@@ -62,6 +63,7 @@ local requests = {
 	[55] = { "RENEW", "number" },
 	[56] = { "GARBAGE", "flags number value" },
 	[57] = { "TRACK", "flags number" },
+	[58] = { "QUOTA", "since INODE number value" },
 	[59] = { "SURVEY", "flags number value" },
 	[60] = { "ADOPT", "value" },
 	[61] = { "EXPORT", "value" },
@@ -84,6 +86,8 @@ local peer_messages = {
 	[10] = { "RELEASE", "transaction after" },
 	[11] = { "INSERT", "directory ticket reply reply?CLIENT" },
 	[12] = { "INSERTED", "directory ticket result" },
+	[13] = { "USAGE", "TALLY" },
+	[14] = { "ALLOWANCE", "TALLY limit.inodes limit.bytes" },
 }
 
 -- How each field is encoded. Any that is not here is a varint.
@@ -195,6 +199,9 @@ local function read_field(reader, tree, name)
 
 	local value, range = take_varint(reader)
 	local number = value:tonumber()
+	if name == "mode" then
+		reader.last.has_quota = math.floor(number / 0x10000) % 2
+	end
 	if not encoding then
 		tree:add(fields[name], range, value)
 	elseif number > 0 and encoding == "text" then

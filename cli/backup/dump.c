@@ -12,6 +12,7 @@
 #include "cli/shared/cluster.h"
 #include "cli/shared/descent.h"
 #include "cli/shared/json.h"
+#include "cli/shared/quota.h"
 #include "client/waiter.h"
 
 static const char help[] =
@@ -86,6 +87,20 @@ static int add_xattrs(struct switchfs *fs, struct remote *inode, json_t *line)
 	return 0;
 }
 
+static int add_quota(struct switchfs *fs, const struct remote *root, json_t *line)
+{
+	json_t *limits = json_object();
+	struct quota quota;
+	struct usage used;
+	int result = quota_read(fs, root->handle.id, &quota, &used);
+
+	for (int i = 0; i < QUOTA_MEASURES; i++)
+		if (quota.limits.of[i] != NO_LIMIT)
+			json_set_number(limits, quota_measure_names[i], quota.limits.of[i]);
+	json_object_set_new(line, "quota", limits);
+	return result;
+}
+
 static int describe(struct dump *dump, struct remote *inode, json_t *line)
 {
 	const struct attributes *attributes = &inode->attributes;
@@ -102,7 +117,10 @@ static int describe(struct dump *dump, struct remote *inode, json_t *line)
 		json_set_number(line, "rdev", attributes->size);
 	if (remote_is(inode, TYPE_SYMLINK))
 		json_set_text(line, "target", dump->descent.target);
-	return add_xattrs(dump->descent.fs, inode, line);
+
+	int result = remote_is_quota_root(inode) ? add_quota(dump->descent.fs, inode, line) : 0;
+
+	return result ?: add_xattrs(dump->descent.fs, inode, line);
 }
 
 /* Pieces of zeros are left out, and so are holes again after a load. */

@@ -146,6 +146,18 @@ static int read_xattrs(struct entry *entry, const json_t *line, struct error *er
 	return 0;
 }
 
+static int read_quota(struct quota *quota, const json_t *limits, struct error *error)
+{
+	int result = json_is_object(limits) ? 0 : damaged(error, "\"quota\" is not an object");
+
+	*quota = (struct quota){QUOTA_COUNTED, NO_LIMITS};
+	for (int i = 0; i < QUOTA_MEASURES && !result; i++)
+		if (json_object_get(limits, quota_measure_names[i]))
+			result = get_count(limits, quota_measure_names[i], 0, INT64_MAX,
+					   &quota->limits.of[i], error);
+	return result;
+}
+
 static int read_inode(struct reader *reader, const json_t *line, struct error *error)
 {
 	struct entry *entry = &reader->entry;
@@ -153,6 +165,7 @@ static int read_inode(struct reader *reader, const json_t *line, struct error *e
 		read_settings(&entry->settings, line, error) ?: read_xattrs(entry, line, error);
 
 	entry->rdev = entry->link_id = 0;
+	entry->quota.state = QUOTA_NONE;
 	if (!result && entry->type != TYPE_DIRECTORY && json_object_get(line, "link_id")) {
 		reader->link_count++;
 		result = get_count(line, "link_id", reader->link_count, reader->link_count,
@@ -162,6 +175,9 @@ static int read_inode(struct reader *reader, const json_t *line, struct error *e
 		return result;
 
 	switch (entry->type) {
+	case TYPE_DIRECTORY:
+		line = json_object_get(line, "quota");
+		return line ? read_quota(&entry->quota, line, error) : 0;
 	case TYPE_FILE:
 		result = get_count(line, "size", 0, MAX_FILE_BYTES, &entry->settings.size, error);
 		reader->data_room = entry->settings.size;

@@ -22,6 +22,7 @@ struct entry {
 	uint64_t link_id; /* 0 if it has one name */
 	char target[SYMLINK_MAX_BYTES + 1];
 	json_t *xattrs; /* an array or NULL, for entry_xattr() */
+	struct quota quota;
 
 	uint64_t offset;
 	struct bytes data;

@@ -11,6 +11,7 @@
 #include "cli/backup/links.h"
 #include "cli/cli.h"
 #include "cli/shared/descent.h"
+#include "cli/shared/quota.h"
 #include "client/waiter.h"
 
 /* An inode that is being filled: a directory on the path, or the file at its end. */
@@ -20,6 +21,7 @@ struct unfinished {
 	struct remote inode;
 	struct settings settings;
 	json_t *xattrs;
+	struct quota quota;
 	struct open_file *file;
 };
 
@@ -100,6 +102,8 @@ static int complete(struct switchfs *fs, struct unfinished *made)
 	made->file = NULL;
 	if (!result)
 		result = set_xattrs(fs, made);
+	if (!result && made->quota.state)
+		result = quota_assign(fs, &made->inode, made->inode.handle.id, &made->quota);
 	remote_job(fs, &job, OP_SETATTR, &made->inode, NULL);
 	job.operation.request.settings = made->settings;
 	if (remote_is(&made->inode, TYPE_SYMLINK))
@@ -165,33 +169,51 @@ static int remember_link(struct restorer *restorer, uint64_t link_id, struct han
 static int add_inode(struct restorer *restorer, const struct entry *entry)
 {
 	struct remote inode;
+	int result = make(restorer, entry, &inode);
 
-	if (report(restorer, entry->path, make(restorer, entry, &inode)))
+	/* The limits come last, as the tree may be past them. */
+	if (!result && entry->quota.state)
+		result = quota_assign(restorer->fs, &inode, inode.handle.id,
+				      &(struct quota){QUOTA_COUNTED, NO_LIMITS});
+	if (report(restorer, entry->path, result))
 		return EXIT_FAILED;
 
 	struct unfinished *made = must_alloc(sizeof(*made));
 
-	*made = (struct unfinished){restorer->last,
-				    entry->depth,
-				    strlen(entry->path),
-				    inode,
-				    entry->settings,
-				    json_incref(entry->xattrs),
-				    NULL};
+	*made = (struct unfinished){restorer->last,	 entry->depth,
+				    strlen(entry->path), inode,
+				    entry->settings,	 json_incref(entry->xattrs),
+				    entry->quota,	 NULL};
 	memcpy(restorer->path, entry->path, made->path_bytes + 1);
 	restorer->last = made;
 	return entry->link_id ? remember_link(restorer, entry->link_id, &inode.handle) : EXIT_DONE;
 }
 
+static int link_to(struct switchfs *fs, struct remote *directory, const char *name,
+		   const struct remote *inode)
+{
+	struct job job;
+
+	remote_job(fs, &job, OP_LINK, directory, name);
+	job.operation.other.handle = inode->handle;
+	return remote_run(&job, directory);
+}
+
+/* Names that are older than a quota may lie on both sides of it. */
 static int add_link(struct restorer *restorer, const struct entry *entry)
 {
 	struct codec codec = decoder((struct bytes){
 		link_table_find(&restorer->links, entry->link_id), LINK_VALUE_BYTES});
-	struct job job;
+	struct remote *directory = &restorer->last->inode, inode = {0};
 
-	remote_job(restorer->fs, &job, OP_LINK, &restorer->last->inode, entry->name);
-	codec_handle(&codec, &job.operation.other.handle);
-	return remote_run(&job, &restorer->last->inode);
+	codec_handle(&codec, &inode.handle);
+
+	int result = link_to(restorer->fs, directory, entry->name, &inode);
+
+	if (result != -EXDEV)
+		return result;
+	return quota_assign(restorer->fs, &inode, directory->handle.quota_root, NULL)
+		       ?: link_to(restorer->fs, directory, entry->name, &inode);
 }
 
 static int add_data(struct switchfs *fs, struct unfinished *made, const struct entry *entry)

@@ -42,7 +42,8 @@ static int ask(struct surveyor *surveyor, uint16_t worker, enum survey_kind surv
 	return job->result;
 }
 
-static int ask_owner(struct surveyor *surveyor, enum survey_kind survey, uint64_t id, uint64_t child)
+static int ask_owner(struct surveyor *surveyor, enum survey_kind survey, uint64_t id,
+		     uint64_t child)
 {
 	return ask(surveyor, worker_of_id(connection_placement(surveyor->fs), id), survey, id,
 		   child);
@@ -112,14 +113,14 @@ json_t *hot_directories(struct switchfs *fs, const struct node *nodes, size_t co
 		if (node->group != SERVERS || node->result)
 			continue;
 		surveyor.is_up[node->number / MAX_HOST_WORKERS] = true;
-		for (uint32_t i = 0; i < node->workers && result != -EKEYREJECTED; i++) {
+		for (uint32_t i = 0; i < node->workers && result != -EPERM; i++) {
 			result = ask(&surveyor, node->number + i, SURVEY_HOT, 0, 0);
 			if (!result)
 				add_rates(&all, surveyor.job.reply.data);
 		}
 	}
 
-	json_t *array = result == -EKEYREJECTED ? NULL : json_array();
+	json_t *array = result == -EPERM ? NULL : json_array();
 
 	for (struct hot *hot; array && json_array_size(array) < most && (hot = busiest(&all));) {
 		const char *path = find_path(&surveyor, hot->node.id, buffer);

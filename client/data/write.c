@@ -318,6 +318,22 @@ static enum progress step_reserve(struct call *call)
 	return call_ask(call);
 }
 
+/* Under a quota the size comes first, so that the write itself is refused and stores nothing. */
+static enum progress step_claim(struct call *call)
+{
+	if (call->outcome.result || !call->file->handle.quota_root ||
+	    call->range.end <= call->inode->published.size)
+		return STEP_DONE;
+
+	struct request *request = call_prepare(call, call->file, OP_PUBLISH, answer_result);
+
+	if (!request)
+		return STEP_DONE;
+	request->flags = PUBLISH_WRITTEN;
+	request->number = call->range.end;
+	return call_ask(call);
+}
+
 /* The calls */
 
 static int check_write(const struct open_file *file, uint64_t offset, size_t size)
@@ -357,11 +373,11 @@ static void start_write(struct call *call, uint64_t offset, struct bytes data, b
 void file_write(struct open_file *file, uint64_t offset, struct bytes data, file_done_fn *done,
 		void *context)
 {
-	static step_fn *const steps[] = {step_await_room, step_write, NULL};
+	static step_fn *const steps[] = {step_await_room, step_claim, step_write, NULL};
 	struct call *call = call_new(file->inode, file, steps, done, context);
 
 	if (call)
-		start_write(call, offset, data, false);
+		start_write(call, offset, data, file->handle.quota_root != 0);
 }
 
 void file_append(struct open_file *file, struct bytes data, file_done_fn *done, void *context)

@@ -79,7 +79,8 @@ void node_set_name(struct nodes *nodes, struct node *node, uint64_t parent, stru
 
 void node_set_handle(struct node *node, const struct handle *handle)
 {
-	if (handle->signature == node->handle.signature ||
+	/* With `auth = off` every signature is 0. */
+	if ((handle->signature && handle->signature == node->handle.signature) ||
 	    (node_is_directory(node) && handle->stamp < node->handle.stamp))
 		return;
 
@@ -87,6 +88,7 @@ void node_set_handle(struct node *node, const struct handle *handle)
 	node->handle.acls = NULL;
 	node->handle.stamp = handle->stamp;
 	node->handle.signature = handle->signature;
+	node->handle.quota_root = handle->quota_root;
 	node->handle.mode = handle->mode;
 	node->handle.uid = handle->uid;
 	node->handle.gid = handle->gid;
@@ -102,6 +104,7 @@ void node_get_handle(const struct node *node, struct handle *handle)
 	*handle = (struct handle){.id = node->by_id.id,
 				  .stamp = node->handle.stamp,
 				  .signature = node->handle.signature,
+				  .quota_root = node->handle.quota_root,
 				  .mode = node->handle.mode,
 				  .uid = node->handle.uid,
 				  .gid = node->handle.gid};

@@ -31,7 +31,7 @@ struct node {
 	LIST_HEAD(, lock_owner) lock_owners;
 
 	struct {
-		uint64_t stamp, signature;
+		uint64_t stamp, signature, quota_root;
 		uint32_t mode, uid, gid;
 		struct acl *acls; /* access and default; NULL if it has neither */
 	} handle;

@@ -212,6 +212,9 @@ void config_defaults(struct config *config);
 /* Applies one "SECTION.KEY=VALUE". */
 int config_set(struct config *config, const char *assignment, struct error *error);
 
+/* A size as a config file spells it. */
+bool config_parse_size(const char *text, uint64_t *size_bytes);
+
 /* Checks what no single line can: required keys, and keys that must agree. */
 int config_check(const struct config *config, struct error *error);
 

@@ -19,9 +19,24 @@ struct unit {
 /* Values are written in the first unit that divides them. */
 static const struct unit no_units[] = {{"", 1}, {NULL, 0}};
 static const struct unit size_units[] = {
-	{"GiB", 1024 * MIB}, {"MiB", MIB},	 {"KiB", KIB},	  {"B", 1},
-	{"G", 1024 * MIB},   {"M", MIB},	 {"K", KIB},	  {"", 1},
-	{"kB", 1000},	     {"GB", 1000000000}, {"MB", 1000000}, {NULL, 0},
+	{"PiB", MIB << 30},
+	{"TiB", MIB << 20},
+	{"GiB", 1024 * MIB},
+	{"MiB", MIB},
+	{"KiB", KIB},
+	{"B", 1},
+	{"G", 1024 * MIB},
+	{"M", MIB},
+	{"K", KIB},
+	{"", 1},
+	{"kB", 1000},
+	{"GB", 1000000000},
+	{"MB", 1000000},
+	{"T", MIB << 20},
+	{"P", MIB << 30},
+	{"TB", 1000000000000},
+	{"PB", 1000000000000000},
+	{NULL, 0},
 };
 static const struct unit duration_units[] = {
 	{"h", 3600 * US_PER_S},
@@ -111,6 +126,12 @@ static bool set_number(const struct config_key *key, const char *text, void *fie
 	else
 		*(uint64_t *)field = value;
 	return true;
+}
+
+bool config_parse_size(const char *text, uint64_t *size_bytes)
+{
+	return set_number(&(struct config_key){.type = VALUE_SIZE, .max = INT64_MAX}, text,
+			  size_bytes);
 }
 
 static bool set_word(const struct config_key *key, const char *text, void *field)

@@ -72,6 +72,17 @@ static void codec_vote(struct codec *codec, struct vote *vote)
 	codec_bytes(codec, &vote->inode, INODE_MAX_BYTES);
 }
 
+static void codec_tally(struct codec *codec, struct tally *tally, uint8_t type)
+{
+	codec_varint(codec, &tally->root);
+	codec_varint(codec, &tally->ticket);
+	codec_usage(codec, &tally->used);
+	codec_usage(codec, &tally->grown);
+	if (type == PEER_ALLOWANCE)
+		codec_usage(codec, &tally->limits);
+	codec_require(codec, tally->root && (tally->ticket || type == PEER_ALLOWANCE));
+}
+
 void codec_peer_message(struct codec *codec, struct peer_message *message)
 {
 	codec_u8(codec, &message->type);
@@ -121,6 +132,10 @@ void codec_peer_message(struct codec *codec, struct peer_message *message)
 	case PEER_RELEASE:
 		codec_varint(codec, &message->release.transaction);
 		codec_varint(codec, &message->release.after);
+		break;
+	case PEER_USAGE:
+	case PEER_ALLOWANCE:
+		codec_tally(codec, &message->tally, message->type);
 		break;
 	default:
 		codec_require(codec, false);

@@ -23,6 +23,8 @@ enum peer_type {
 	PEER_RELEASE = 10,
 	PEER_INSERT = 11,
 	PEER_INSERTED = 12,
+	PEER_USAGE = 13,
+	PEER_ALLOWANCE = 14,
 };
 
 /* Where an owner wants its directories marked. */
@@ -127,6 +129,18 @@ struct release {
 	uint64_t after;
 };
 
+/*
+ * A worker's usage of a quota, for the root's owner; and the allowance that answers it. One with
+ * the ticket 0 takes back the earlier ones, and asks for a report.
+ */
+struct tally {
+	uint64_t root;
+	uint64_t ticket;     /* the worker's event at which it reported */
+	struct usage used;   /* by the worker; in an allowance, by all the others */
+	struct usage grown;  /* for the owner to send back */
+	struct usage limits; /* only in an allowance */
+};
+
 struct peer_message {
 	uint8_t type;
 	union {
@@ -141,6 +155,7 @@ struct peer_message {
 		struct prepare prepare;
 		struct vote vote;
 		struct release release;
+		struct tally tally;
 	};
 };
 

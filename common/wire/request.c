@@ -45,6 +45,7 @@ static const uint16_t fields_of[OPCODES] = {
 	[OP_REVOKE] = KNOWN | NUMBER,
 	[OP_SWEEP] = KNOWN | FLAGS | NUMBER,
 	[OP_TRACK] = KNOWN | FLAGS | NUMBER,
+	[OP_QUOTA] = KNOWN | SINCE | INODE | NUMBER | VALUE,
 	[OP_SURVEY] = KNOWN | FLAGS | NUMBER | VALUE,
 	[OP_FREEZE] = KNOWN | SINCE | NUMBER,
 	[OP_SCAN] = KNOWN | FLAGS | KEY,
@@ -74,11 +75,22 @@ static void codec_count(struct codec *codec, uint8_t *count, uint8_t max)
 		*count = 0;
 }
 
+/* A spare bit of the mode announces the root, so that a handle with none is no longer for it. */
+#define MODE_HAS_QUOTA (1U << 16)
+
 void codec_handle_claims(struct codec *codec, struct handle *handle)
 {
+	uint32_t mode =
+		codec->encoding ? handle->mode | (handle->quota_root ? MODE_HAS_QUOTA : 0) : 0;
+
 	codec_varint(codec, &handle->id);
 	codec_varint(codec, &handle->stamp);
-	codec_varint32(codec, &handle->mode);
+	codec_varint32(codec, &mode);
+	handle->mode = mode & ~MODE_HAS_QUOTA;
+	if (mode & MODE_HAS_QUOTA)
+		codec_varint(codec, &handle->quota_root);
+	else
+		handle->quota_root = 0;
 	codec_varint32(codec, &handle->uid);
 	codec_varint32(codec, &handle->gid);
 	codec_acl(codec, &handle->acl);

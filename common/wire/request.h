@@ -26,6 +26,7 @@ struct handle {
 	uint32_t uid;
 	uint32_t gid;
 	struct acl acl, default_acl; /* a directory's */
+	uint64_t quota_root;
 	uint64_t signature;
 };
 
@@ -87,7 +88,10 @@ enum opcode {
 		55, /* the lease of the session `number`; the reply's number is 1 if it had one */
 	OP_GARBAGE = 56, /* see enum garbage_flag */
 	OP_TRACK = 57,	 /* use the tracker of the kind `flags`, and the mark mode `number` */
-	OP_SURVEY = 59,	 /* `flags` is an enum survey_kind */
+	/* On an inode: count it towards the root `number`. A value is a directory's struct quota.
+	 */
+	OP_QUOTA = 58,
+	OP_SURVEY = 59, /* `flags` is an enum survey_kind */
 
 	/*
 	 * From a coordinator. ADOPT's value is a view; its reply's number is the worker's
@@ -185,6 +189,9 @@ enum survey_kind {
 	/* The data is the name that the directory `number` has for the one whose id is the value.
 	 */
 	SURVEY_NAME = 3,
+	/* The data is the worker's usage of the root `number`, and from its owner then its quota.
+	 */
+	SURVEY_USAGE = 4,
 };
 
 enum lock_type {

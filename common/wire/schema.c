@@ -37,12 +37,32 @@ uint8_t layout_node(const struct layout *layout, uint64_t id, uint64_t chunk)
 	return __builtin_ctzll(nodes);
 }
 
+const char *const quota_measure_names[QUOTA_MEASURES] = {"inodes", "bytes"};
+
+void codec_usage(struct codec *codec, struct usage *usage)
+{
+	for (int i = 0; i < QUOTA_MEASURES; i++)
+		codec_varint(codec, &usage->of[i]);
+}
+
+void codec_quota(struct codec *codec, struct quota *quota)
+{
+	codec_u8(codec, &quota->state);
+	if (!codec_require(codec, quota->state <= QUOTA_COUNTED))
+		quota->state = QUOTA_NONE;
+	if (quota->state >= QUOTA_COUNTING)
+		codec_usage(codec, &quota->limits);
+	else if (!codec->encoding)
+		quota->limits = NO_LIMITS;
+}
+
 /* Further bits of the stored flags, each of which announces a part that most inodes lack. */
 enum inode_part {
 	PART_VERSION = 4,
 	PART_LAYOUT = 8,
 	PART_ACLS = 16,
-	PARTS_END = 32,
+	PART_QUOTA = 32,
+	PARTS_END = 64,
 };
 
 void codec_inode(struct codec *codec, struct inode *inode)
@@ -52,10 +72,13 @@ void codec_inode(struct codec *codec, struct inode *inode)
 	if (codec->encoding) {
 		flags = inode->flags | (inode->version ? PART_VERSION : 0) |
 			(inode->layout.policy ? PART_LAYOUT : 0) |
-			(inode->acl.count || inode->default_acl.count ? PART_ACLS : 0);
+			(inode->acl.count || inode->default_acl.count ? PART_ACLS : 0) |
+			(inode->quota_root || inode->quota.state ? PART_QUOTA : 0);
 	} else {
 		inode->version = inode->acl.count = inode->default_acl.count = 0;
 		inode->layout = (struct layout){0};
+		inode->quota_root = 0;
+		inode->quota = (struct quota){QUOTA_NONE, NO_LIMITS};
 	}
 
 	codec_attributes(codec, &inode->attributes);
@@ -70,6 +93,10 @@ void codec_inode(struct codec *codec, struct inode *inode)
 	if (flags & PART_ACLS) {
 		codec_acl(codec, &inode->acl);
 		codec_acl(codec, &inode->default_acl);
+	}
+	if (flags & PART_QUOTA) {
+		codec_varint(codec, &inode->quota_root);
+		codec_quota(codec, &inode->quota);
 	}
 }
 

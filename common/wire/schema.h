@@ -68,6 +68,36 @@ struct layout {
 /* The number of the data node that holds a chunk. The layout must have nodes. */
 uint8_t layout_node(const struct layout *layout, uint64_t id, uint64_t chunk);
 
+#define MAX_QUOTAS 1024
+
+enum quota_measure {
+	QUOTA_INODES,
+	QUOTA_BYTES, /* the sizes of regular files */
+	QUOTA_MEASURES,
+};
+
+extern const char *const quota_measure_names[QUOTA_MEASURES];
+
+struct usage {
+	uint64_t of[QUOTA_MEASURES];
+};
+
+#define NO_LIMIT UINT64_MAX
+#define NO_LIMITS ((struct usage){{NO_LIMIT, NO_LIMIT}})
+
+/* In the last two, the directory is its own quota root. */
+enum quota_state {
+	QUOTA_NONE,
+	QUOTA_REMOVING, /* inodes below may still count towards it */
+	QUOTA_COUNTING, /* inodes below may not count towards it yet */
+	QUOTA_COUNTED,
+};
+
+struct quota {
+	uint8_t state;
+	struct usage limits;
+};
+
 enum inode_flag {
 	/* The mtime was set by hand, so the next update replaces it even with an earlier time. */
 	INODE_EXPLICIT_MTIME = 1,
@@ -81,6 +111,8 @@ struct inode {
 	uint64_t version; /* how often a transaction has changed its names */
 	struct layout layout;
 	struct acl acl, default_acl;
+	uint64_t quota_root; /* the directory whose quota it counts towards, or 0 */
+	struct quota quota;  /* a directory's own */
 };
 
 static inline struct access inode_access(const struct inode *inode)
@@ -95,6 +127,11 @@ static inline bool inode_is(const struct inode *inode, uint8_t type)
 	return mode_type(inode->attributes.mode) == type;
 }
 
+static inline bool inode_is_quota_root(const struct inode *inode)
+{
+	return inode->quota_root == inode->attributes.id;
+}
+
 /* The value of a reference, and of an entry. */
 struct target {
 	uint64_t id;
@@ -103,6 +140,8 @@ struct target {
 
 void codec_attributes(struct codec *codec, struct attributes *attributes);
 void codec_layout(struct codec *codec, struct layout *layout);
+void codec_usage(struct codec *codec, struct usage *usage);
+void codec_quota(struct codec *codec, struct quota *quota);
 void codec_inode(struct codec *codec, struct inode *inode);
 void codec_target(struct codec *codec, struct target *target);
 

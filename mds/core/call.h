@@ -26,6 +26,7 @@ enum wait_reason {
 	WAIT_FENCE,  /* for an invalidation to end, to get a handle */
 	WAIT_LOCK,   /* for a transaction to release its name or inode */
 	WAIT_VOTES,  /* of its own transaction */
+	WAIT_QUOTA,  /* to hear what the other workers use of a quota */
 	WAIT_SYNC,
 	WAIT_VIEW, /* for a shard to move; the next view drops it, and its client sends it again */
 };
@@ -69,10 +70,11 @@ struct call {
 		bool fences;	  /* it invalidates its own handle, which was valid before */
 		uint64_t version; /* of the directory that it fences */
 		uint64_t transaction;
-		uint32_t attempts; /* at a transaction */
-		uint32_t nlink;	   /* of the inode, as the barrier was raised */
-		uint64_t barrier;  /* the event before which it needs all updates revealed */
-		uint64_t insert;   /* the ticket of the insert that carries its reply */
+		uint32_t attempts;    /* at a transaction */
+		uint32_t nlink;	      /* of the inode, as the barrier was raised */
+		uint64_t barrier;     /* the event before which it needs all updates revealed */
+		uint64_t insert;      /* the ticket of the insert that carries its reply */
+		uint64_t quota_event; /* at which it first waited for an allowance */
 		uint64_t began_us;
 		uint32_t weight; /* how many requests it stands for as a sample; mostly 0 */
 	} progress;

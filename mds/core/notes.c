@@ -16,7 +16,8 @@ static const uint8_t numbers_in[NOTE_TYPES] = {
 	[NOTE_DOOMED] = 2,	/* directory, whether entries are left */
 	[NOTE_REVOKED] = 1,	/* key id */
 	[NOTE_FILE_LOCK] = 2,	/* inode, holder; the lock */
-	[NOTE_LEG] = 6, /* coordinator, transaction (0: released), leg, kind, id, name hash */
+	[NOTE_LEG] = 6,	  /* coordinator, transaction (0: released), leg, kind, id, name hash */
+	[NOTE_USAGE] = 4, /* shard, quota root, inodes, bytes */
 };
 
 static void codec_numbers(struct codec *codec, uint8_t type, struct note *note)
@@ -88,6 +89,7 @@ uint16_t note_shard(enum note_type type, const struct note *note)
 	case NOTE_OPEN:
 	case NOTE_DOOMED:
 	case NOTE_FILE_LOCK:
+	case NOTE_USAGE:
 		return id_shard(note->numbers[0]);
 	case NOTE_REPLY:
 		return id_shard(note->numbers[3]);

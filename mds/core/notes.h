@@ -17,6 +17,7 @@ enum note_type {
 	NOTE_REVOKED = 11,
 	NOTE_FILE_LOCK = 12,
 	NOTE_LEG = 13,
+	NOTE_USAGE = 14,
 	NOTE_TYPES,
 };
 

@@ -64,6 +64,8 @@ struct worker {
 	struct orphans *orphans;
 	struct greeter *greeter;
 	struct syncer *syncer;
+	struct accounts *accounts;
+	struct ledgers *ledgers;
 	struct sampler *sampler;
 	struct admin *admin;
 	struct handover *handover;

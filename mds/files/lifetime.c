@@ -5,6 +5,7 @@
 #include "common/membership/view.h"
 #include "mds/core/records.h"
 #include "mds/files/garbage.h"
+#include "mds/quota/account.h"
 #include "mds/recovery/orphans.h"
 
 struct pin {
@@ -83,6 +84,7 @@ static void end_inode(struct worker *worker, const struct inode *inode)
 	uint64_t id = inode->attributes.id, size = inode->attributes.size;
 
 	inode_delete(worker, id);
+	account_remove(worker, inode);
 	if (inode->flags & INODE_HAS_EXTRAS)
 		delete_extras(worker, id);
 	for (int chunk = 0; chunk < __builtin_popcountll(layout->nodes) &&

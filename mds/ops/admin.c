@@ -9,6 +9,7 @@
 #include "mds/protocol/aggregate.h"
 #include "mds/protocol/changelog.h"
 #include "mds/protocol/stream.h"
+#include "mds/quota/account.h"
 #include "mds/recovery/orphans.h"
 #include "mds/recovery/sync.h"
 #include "mds/transaction/lockset.h"
@@ -164,25 +165,25 @@ int op_scan(struct worker *worker, struct call *call, struct reply *reply)
 static int repair_inode(struct worker *worker, const struct request *request)
 {
 	struct codec codec = decoder(request->value);
-	struct bytes old;
-	struct inode inode;
-	int result = store_get(worker->store, &request->key, &old);
+	struct inode inode, old;
+	struct bytes stored;
+	int result = store_get(worker->store, &request->key, &stored);
 
 	if (result && result != -ENOENT)
 		return result;
-	if (request->value.size == 0) {
-		if (!result)
-			inode_delete(worker, request->key.id);
-		return 0;
+	if (request->value.size) {
+		codec_inode(&codec, &inode);
+		if (!codec_is_complete(&codec) || inode.attributes.id != request->key.id)
+			return -EINVAL;
+		account_add(worker, &inode);
 	}
+	if (!inode_get(worker, request->key.id, &old))
+		account_remove(worker, &old);
 
-	codec_inode(&codec, &inode);
-	if (!codec_is_complete(&codec) || inode.attributes.id != request->key.id)
-		return -EINVAL;
-	if (result)
-		inode_add(worker, &inode);
-	else
-		inode_put(worker, &inode);
+	if (request->value.size)
+		(result ? inode_add : inode_put)(worker, &inode);
+	else if (!result)
+		inode_delete(worker, request->key.id);
 	return 0;
 }
 

@@ -6,6 +6,7 @@
 #include "mds/handover/handover.h"
 #include "mds/ops/permission.h"
 #include "mds/ops/subject.h"
+#include "mds/quota/account.h"
 #include "mds/recovery/sync.h"
 
 static uint64_t generation_of(const struct call *call)
@@ -13,7 +14,7 @@ static uint64_t generation_of(const struct call *call)
 	return call->context.handle.stamp >> OPEN_FLAG_BITS;
 }
 
-static int note_write_to(struct worker *worker, const struct call *call, struct inode *inode,
+static int note_write_to(struct worker *worker, struct call *call, struct inode *inode,
 			 struct reply *reply)
 {
 	uint64_t start = call->request.flags & PUBLISH_APPEND ? inode->attributes.size : 0;
@@ -26,6 +27,11 @@ static int note_write_to(struct worker *worker, const struct call *call, struct 
 	reply->parts |= REPLY_NUMBERS;
 	reply->number = inode->attributes.size;
 	inode->attributes.size = max_u64(inode->attributes.size, start + call->request.number);
+
+	int result = account_resize(worker, call, inode, reply->number);
+
+	if (result)
+		return result;
 	note_content_changed(&inode->attributes, &call->context.user, worker->now_ns);
 	inode_put(worker, inode);
 	return 0;

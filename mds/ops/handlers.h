@@ -27,6 +27,10 @@ handler_fn op_refresh, op_search, op_readdir;
 /* files.c */
 handler_fn op_publish, op_lock, op_renew, op_sync, op_garbage;
 
+/* quotas.c */
+handler_fn op_quota;
+int survey_usage(struct worker *worker, uint64_t root, struct codec *data);
+
 /* status.c */
 handler_fn op_status;
 void worker_read_status(struct worker *worker, struct status *status);

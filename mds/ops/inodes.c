@@ -3,6 +3,7 @@
 #include "mds/ops/permission.h"
 #include "mds/ops/subject.h"
 #include "mds/protocol/aggregate.h"
+#include "mds/quota/account.h"
 
 static int add_symlink_target(struct worker *worker, uint64_t id, struct reply *reply)
 {
@@ -44,8 +45,13 @@ int op_setattr(struct worker *worker, struct call *call, struct reply *reply)
 	struct inode inode;
 	int result = find_inode_to_act_on(worker, call, &inode, reply);
 
-	if (!result)
-		result = apply_settings(&inode, &call->context, settings, worker->now_ns);
+	if (result)
+		return result;
+
+	uint64_t old_size = inode.attributes.size;
+
+	result = apply_settings(&inode, &call->context, settings, worker->now_ns)
+			 ?: account_resize(worker, call, &inode, old_size);
 	if (result)
 		return result;
 

@@ -8,6 +8,7 @@
 #include "mds/protocol/aggregate.h"
 #include "mds/protocol/changelog.h"
 #include "mds/protocol/invalidation.h"
+#include "mds/quota/account.h"
 #include "mds/transaction/coordinator.h"
 
 static int new_inode(struct worker *worker, const struct call *call, uint8_t type,
@@ -19,13 +20,18 @@ static int new_inode(struct worker *worker, const struct call *call, uint8_t typ
 	return inode->attributes.id ? 0 : -ENOSPC;
 }
 
+static int permit_new_name(struct worker *worker, struct call *call)
+{
+	return permit_in_directory(&call->context, MAY_WRITE | MAY_SEARCH)
+		       ?: account_admit(worker, call, call->context.handle.quota_root,
+					(struct usage){{[QUOTA_INODES] = 1}});
+}
+
 /* The name is known to be free. Fills in the inode, which add_name() then stores. */
 static int prepare_name(struct worker *worker, struct call *call, uint8_t type, struct inode *inode)
 {
-	int result = permit_in_directory(&call->context, MAY_WRITE | MAY_SEARCH);
+	int result = permit_new_name(worker, call) ?: changelog_admit(worker, call);
 
-	if (!result)
-		result = changelog_admit(worker, call);
 	return result ? result : new_inode(worker, call, type, inode);
 }
 
@@ -33,6 +39,7 @@ static void add_name(struct worker *worker, const struct call *call, struct inod
 {
 	link_record_put(worker, inode, &call->key);
 	inode_add(worker, inode);
+	account_add(worker, inode);
 	target_put(worker, &call->key, target_of(inode));
 	changelog_append(worker, call, CHANGE_ADD, target_of(inode));
 }
@@ -88,9 +95,7 @@ static int mkdir_across_workers(struct worker *worker, struct call *call, struct
 
 	result = transaction_await(worker, call);
 	if (!result)
-		result = name->target.id
-				 ? -EEXIST
-				 : permit_in_directory(&call->context, MAY_WRITE | MAY_SEARCH);
+		result = name->target.id ? -EEXIST : permit_new_name(worker, call);
 	if (!result)
 		result = new_inode(worker, call, TYPE_DIRECTORY, &inode);
 	if (result)
@@ -98,6 +103,7 @@ static int mkdir_across_workers(struct worker *worker, struct call *call, struct
 
 	link_record_put(worker, &inode, &call->key);
 	inode_add(worker, &inode);
+	account_add(worker, &inode);
 	transaction_change(worker, call, CHANGE_SET_NAME, &call->key, target_of(&inode));
 	return reply_with_new(worker, call, &inode, reply);
 }

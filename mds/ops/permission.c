@@ -59,7 +59,8 @@ void inode_init(struct inode *inode, const struct context *context, uint8_t type
 	bool inherits_group = context->handle.mode & S_ISGID;
 	uint32_t gid = inherits_group ? context->handle.gid : context->user.gid;
 
-	*inode = (struct inode){.parent = type == TYPE_DIRECTORY ? context->handle.id : 0};
+	*inode = (struct inode){.parent = type == TYPE_DIRECTORY ? context->handle.id : 0,
+				.quota_root = context->handle.quota_root};
 
 	uint32_t mode = inherit(inode, &context->handle.default_acl, type, request);
 

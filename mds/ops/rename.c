@@ -138,6 +138,22 @@ static int check_permissions(const struct rename *rename)
 	return result;
 }
 
+/*
+ * A quota's root takes its tree anywhere. While a quota is being set or removed, an inode that the
+ * walk has yet to reach must not slip behind it; one with several names may count elsewhere for
+ * good.
+ */
+static bool keeps_quota(const struct side *from, const struct side *to)
+{
+	const struct inode *inode = from->inode;
+	uint64_t root = to->context->handle.quota_root;
+
+	return inode_is_quota_root(inode) ||
+	       (from->context->handle.quota_root == root &&
+		(inode->quota_root == root ||
+		 (!is_directory(from) && inode->attributes.nlink > 1)));
+}
+
 static void move(struct worker *worker, struct call *call, const struct side *from,
 		 const struct side *to)
 {
@@ -172,6 +188,9 @@ int op_rename(struct worker *worker, struct call *call, struct reply *reply)
 		result = check_permissions(&rename);
 	if (result)
 		return result;
+	if (rename.crosses && (!keeps_quota(&rename.from, &rename.to) ||
+			       (rename.swaps && !keeps_quota(&rename.to, &rename.from))))
+		return -EXDEV;
 
 	move(worker, call, &rename.from, &rename.to);
 	if (rename.swaps) {
@@ -195,6 +214,8 @@ static int check_link(const struct call *call, const struct finding *name,
 		return -EPERM;
 	if (!found->has_inode || found->inode.attributes.nlink == 0)
 		return -ENOENT;
+	if (found->inode.quota_root != call->context.handle.quota_root)
+		return -EXDEV;
 	return found->inode.attributes.nlink >= MAX_LINKS ? -EMLINK : 0;
 }
 

@@ -60,7 +60,8 @@ void handle_issue(struct worker *worker, const struct call *call, const struct i
 				  .stamp = stamp,
 				  .mode = inode->attributes.mode,
 				  .uid = inode->attributes.uid,
-				  .gid = inode->attributes.gid};
+				  .gid = inode->attributes.gid,
+				  .quota_root = inode->quota_root};
 	if (inode_is(inode, TYPE_DIRECTORY)) {
 		handle->acl = inode->acl;
 		handle->default_acl = inode->default_acl;

@@ -6,6 +6,8 @@
 #include "mds/protocol/changelog.h"
 #include "mds/protocol/round.h"
 #include "mds/protocol/stream.h"
+#include "mds/quota/account.h"
+#include "mds/quota/ledger.h"
 #include "mds/recovery/hello.h"
 #include "mds/transaction/coordinator.h"
 #include "mds/transaction/participant.h"
@@ -61,6 +63,14 @@ static bool dispatch(struct worker *worker, uint16_t peer, const struct peer_mes
 		return coordinator_on_vote(worker, peer, &message->vote);
 	case PEER_RELEASE:
 		participant_on_release(worker, peer, &message->release);
+		return true;
+	case PEER_USAGE:
+		if (owner_of(worker, message->tally.root) != worker->number)
+			return false;
+		ledger_on_usage(worker, peer, &message->tally);
+		return true;
+	case PEER_ALLOWANCE:
+		account_on_allowance(worker, &message->tally);
 		return true;
 	default:
 		return false;

@@ -70,7 +70,11 @@ int op_survey(struct worker *worker, struct call *call, struct reply *reply)
 				.data = reply_data_encoder(reply, REPLY_DATA_BYTES)};
 	int result = 0;
 
-	if (request->flags == SURVEY_HOT)
+	if (request->flags == SURVEY_USAGE)
+		result = survey_usage(worker, request->number, &search.data);
+	else if (call->caller.key.claims.role == KEY_BOUND || call->context.user.uid != 0)
+		result = -EPERM;
+	else if (request->flags == SURVEY_HOT)
 		sampler_list_hot(worker, &search.data);
 	else if (request->flags != SURVEY_PARENT && request->flags != SURVEY_NAME)
 		result = -EINVAL;

@@ -15,9 +15,9 @@ describe() (
 
 fill() (
 	cd "$1"
-	head -c 5000000 /dev/urandom >large
-	echo middle | dd of=sparse bs=1M seek=9 status=none
-	truncate -s 20M sparse
+	head -c 500000 /dev/urandom >large
+	echo middle | dd of=sparse bs=1M seek=5 status=none
+	truncate -s 9M sparse
 	mkdir -p closed inherits many $'new\nline' deep
 	echo text >$'\xff\xfe not UTF-8' && echo text >'"quoted" \ é' && echo kept >closed/file
 	ln -s $'\x80 nowhere' symlink && chown -h 7:8 symlink
@@ -43,21 +43,26 @@ load_edited() {
 long=$(printf 'x%.0s' {1..255})
 rig_up --data-nodes 3
 mkdir "$TMP/m"
-switchfs rig mount "$TMP/m" -o cache=0
+switchfs rig mount "$TMP/m"
 switchfs fs mkdir /tree /parent
 setfacl -d -m u:9:rwx "$TMP/m/parent"
 fill "$TMP/m/tree"
+# The files of one have names outside it, and another is past its limit.
+switchfs quota set /tree/many --inodes 50
+switchfs quota set /tree/inherits --inodes 1
+switchfs quota set /tree --bytes 1TiB
 
 switchfs dump /tree -o "$TMP/dump"
 jq -e . "$TMP/dump" >/dev/null
-assert_between "$(stat -c %s "$TMP/dump")" 6600000 7200000 "the size, with no holes in it"
+assert_between "$(stat -c %s "$TMP/dump")" 700000 1000000 "the size, with no holes in it"
 switchfs load /parent/copy <"$TMP/dump"
 switchfs dump /parent/copy | cmp - "$TMP/dump"
+assert_fails 1 "quota exceeded" switchfs fs create /parent/copy/inherits/more
 describe "$TMP/m/tree" >"$TMP/expected"
 describe "$TMP/m/parent/copy" | diff -a - "$TMP/expected"
 assert_fails 1 "/parent/copy: Directory not empty" switchfs load -i "$TMP/dump" /parent/copy
 switchfs dump --no-data /tree | assert_fails 0 "all zeros" switchfs load /hollow
-cmp "$TMP/m/hollow/large" <(head -c 5000000 /dev/zero)
+cmp "$TMP/m/hollow/large" <(head -c 500000 /dev/zero)
 
 # What cannot be read fails the dump, which then replaces no earlier one.
 assert_fails 1 "/tree/closed: Permission denied" switchfs dump --user 1:1 /tree -o "$TMP/dump"

@@ -45,6 +45,7 @@ for i in {1..12}; do
 		rm -r "$PWD"
 	)
 done
+switchfs quota set / --inodes 300
 switchfs fsck >/dev/null
 switchfs tracker use owner >/dev/null
 switchfs fs mkdir /dir-{1..12} /dir-{1..12}/below

@@ -13,6 +13,7 @@
 #include "tests/sim/clients.h"
 #include "tests/sim/faults.h"
 #include "tests/sim/linearize.h"
+#include "tests/sim/quota.h"
 #include "tests/sim/servers.h"
 #include "tests/sim/workload.h"
 
@@ -49,7 +50,7 @@ static bool is_finished(const struct world *world)
 	return workload_is_spent(world) && clients_are_idle(world);
 }
 
-static void play(struct world *world, struct totals *totals)
+static void play(struct world *world, bool has_quota, struct totals *totals)
 {
 	struct error error;
 
@@ -63,7 +64,7 @@ static void play(struct world *world, struct totals *totals)
 		world_fail(world, "the operations never finished");
 	world_run(world, 2 * US_PER_S, NULL);
 
-	if (!world->failed && !world->changes && random_chance(world, 200))
+	if (!world->failed && !world->changes && !has_quota && random_chance(world, 200))
 		audit_dead_server(world);
 	if (!world->failed && random_chance(world, 100))
 		audit_closing_path(world);
@@ -82,6 +83,8 @@ static void play(struct world *world, struct totals *totals)
 		if (linearize(&world->history, &error))
 			world_fail(world, "%s", error.text);
 	}
+	if (has_quota && !world->failed)
+		audit_quota(world);
 }
 
 static void deliver(struct world *world, struct address from, struct address to,
@@ -103,10 +106,12 @@ static bool run_seed(struct world *world, uint64_t seed, bool trace, struct tota
 	network_open(world, servers_deliver, deliver);
 	servers_open(world);
 	clients_open(world);
+	if (seed % QUOTA_SEEDS == 0)
+		quota_begin(world);
 	if (seed & CHANGING_SEED)
 		changes_open(world);
 
-	play(world, totals);
+	play(world, seed % QUOTA_SEEDS == 0, totals);
 
 	totals->digest ^= world->digest;
 	totals->views += world->view;
