@@ -20,8 +20,10 @@ static const char help[] =
 	"  --inodes N       A number, or none\n"
 	"  --recount        Walk the tree even though it has been counted\n"
 	"  --user UID:GID   Act as this user (with a trusted key)\n" CLUSTER_HELP "\n"
-	"Example:\n"
-	"  switchfs quota set /home/shared --bytes 500GiB --inodes 1000000\n";
+	"Examples:\n"
+	"  switchfs quota set /home/shared --bytes 500GiB --inodes 1000000\n"
+	"  switchfs quota get /home/shared --json\n"
+	"  switchfs quota remove /home/shared\n";
 
 static const char *const state_names[] = {[QUOTA_NONE] = "none",
 					  [QUOTA_REMOVING] = "removing",

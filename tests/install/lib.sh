@@ -13,6 +13,7 @@ ip link set lo up
 
 # start_standalone LOG COMMAND...: returns once it serves, with its pid in $STANDALONE.
 start_standalone() {
+	: >"$1" # here, or an earlier run's line could be read before the new one starts
 	"${@:2}" >"$1" 2>&1 &
 	STANDALONE=$!
 	eventually has_announced "$1"
