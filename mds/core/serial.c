@@ -105,6 +105,8 @@ void serial_replenish(struct worker *worker)
 static bool restore(struct worker *worker, enum note_type type, const struct note *note)
 {
 	(void)type;
+	if (note->numbers[EVENTS] < worker->serials->last[EVENTS])
+		return false;
 	memcpy(worker->serials->last, note->numbers, sizeof(worker->serials->last));
 	memcpy(worker->serials->limit, note->numbers, sizeof(worker->serials->limit));
 	return true;

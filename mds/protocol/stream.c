@@ -376,6 +376,7 @@ uint64_t streams_size_bytes(const struct worker *worker)
 	return size;
 }
 
+/* A sequence beyond the reservation would be handed out again, and the stream lose its order. */
 static bool restore(struct worker *worker, enum note_type type, const struct note *note)
 {
 	if (note->numbers[0] >= MAX_WORKERS || !worker_exists(worker->config, note->numbers[0]))
@@ -386,6 +387,8 @@ static bool restore(struct worker *worker, enum note_type type, const struct not
 	struct change change = {0};
 
 	if (type == NOTE_TRIMMED) {
+		if (note->numbers[1] > serial_last_event(worker))
+			return false;
 		drop_through(stream, note->numbers[1]);
 		stream->trimmed = stream->noted_trimmed = note->numbers[1];
 		stream->last = max_u64(stream->last, stream->trimmed);
@@ -393,7 +396,8 @@ static bool restore(struct worker *worker, enum note_type type, const struct not
 	}
 
 	codec_change(&codec, &change, NULL);
-	if (!codec_is_complete(&codec) || change.sequence <= stream->last)
+	if (!codec_is_complete(&codec) || change.sequence <= stream->last ||
+	    change.sequence > serial_last_event(worker))
 		return false;
 	add_entry(stream, &change);
 	return true;
