@@ -23,22 +23,29 @@ static struct secret secret = {{1}};
 static struct relay *relay;
 
 static struct {
-	size_t count;
+	size_t count, seeks;
 	struct address to[WORKERS];
 	struct dirty_header header;
 } sent;
 
-static void take(void *context, struct address to, struct bytes datagram)
-{
-	(void)context;
-	assert_in_range(sent.count, 0, WORKERS - 1);
-	sent.to[sent.count++] = to;
-	memcpy(&sent.header, datagram.data, sizeof(sent.header));
-}
-
 static struct address worker(unsigned int host)
 {
 	return worker_address(&config, host * MAX_HOST_WORKERS);
+}
+
+static void take(void *context, struct address to, struct bytes datagram)
+{
+	(void)context;
+	/* After a refusal it may ask who the members are, but only a worker. */
+	if (*(const uint8_t *)datagram.data != DIRTY_MAGIC) {
+		assert_in_range(to.ip, worker(0).ip, worker(WORKERS - 1).ip);
+		assert_int_equal(to.port, worker(0).port);
+		sent.seeks++;
+		return;
+	}
+	assert_in_range(sent.count, 0, WORKERS - 1);
+	sent.to[sent.count++] = to;
+	memcpy(&sent.header, datagram.data, sizeof(sent.header));
 }
 
 static int open_relay(void **state)
@@ -85,7 +92,7 @@ static size_t submit(struct address from, struct dirty_header header, uint16_t t
 	key_derive_internal(key, sealer, "peer");
 	datagram_init(&datagram, &header);
 	datagram_open(&datagram, &(struct envelope){.kind = ENVELOPE_PEER, .to = to});
-	sent.count = 0;
+	sent.count = sent.seeks = 0;
 	relay_receive(relay, from, datagram_seal(&datagram, key));
 	return sent.count;
 }
@@ -134,6 +141,7 @@ static void only_workers_change_the_table(void **state)
 
 	(void)state;
 	assert_int_equal(submit(client, insert, 0, &secret), 0);
+	assert_int_equal(sent.seeks, 1);
 	assert_int_equal(submit(client, query, 0, &secret), 1);
 	assert_int_equal(sent.header.result, DIRTY_CLEAN);
 	assert_int_equal(submit(worker(0), insert, 0, &secret), 2);
@@ -163,7 +171,7 @@ static void it_drops_what_is_not_its_own(void **state)
 			 0);
 	for (size_t size = 0; size < sizeof(good); size++)
 		relay_receive(relay, client, (struct bytes){&good, size});
-	assert_int_equal(sent.count, 0);
+	assert_int_equal(sent.count + sent.seeks, 0);
 }
 
 static void ranges_split_the_sets_evenly(void **state)
