@@ -37,7 +37,7 @@ class Switch:
         return 0 if entry == -1 else int(entry.data[b"epoch"])
 
     def stop(self) -> None:
-        """The dirty set stops first: no query may be answered from a table that is being cleared."""
+        """The dirty set stops first: no query may be answered from a half-cleared table."""
         self.serving.clear()
         self.bfrt.complete_operations()
         admit = self.route.admit

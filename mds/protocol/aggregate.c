@@ -377,7 +377,8 @@ static bool keep_tag(struct worker *worker, uint64_t id)
 
 void aggregate_on_insert(struct worker *worker, uint16_t peer, const struct insert *insert)
 {
-	struct peer_message answer = {.type = PEER_INSERTED, .insert = {insert->mark, DIRTY_DONE}};
+	struct peer_message answer = {.type = PEER_INSERTED,
+				      .insert = {.mark = insert->mark, .result = DIRTY_DONE}};
 
 	if (!keep_tag(worker, insert->mark.directory)) {
 		answer.insert.result = DIRTY_FULL;
