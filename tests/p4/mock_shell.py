@@ -21,7 +21,9 @@ class Bmv2(Device):
     def __init__(self, program: dict[str, Any]) -> None:
         super().__init__()
         self.commands: list[str] = []
+        self.counters: dict[str, list[int]] = {}
         self.registers: dict[str, list[int]] = {}
+        self.counter_sizes = {array["name"]: array["size"] for array in program["counter_arrays"]}
         self.actions = {action["id"]: action for action in program["actions"]}
         self.matches = {table["name"]: table for pipeline in program["pipelines"]
                         for table in pipeline["tables"]}
@@ -29,7 +31,10 @@ class Bmv2(Device):
                        for array in program[kind + "_arrays"]}
 
     def flush(self) -> str:
+        """The CLI is slow to start, so commands and reads go to it in batches."""
         commands, self.commands = self.commands, []
+        if not commands:
+            return ""
         said = subprocess.run(["simple_switch_CLI"], input="\n".join(commands), text=True,
                               check=True, timeout=60, stdout=subprocess.PIPE).stdout
         if re.search("Error|Invalid|Unknown syntax", said):
@@ -43,8 +48,9 @@ class Bmv2(Device):
             self.commands.append("mc_node_create 0 " + " ".join(map(str, given["DEV_PORT"])))
         elif table == "pre.mgid":
             node = self.get("pre.node", {"MULTICAST_NODE_ID": given["MULTICAST_NODE_ID"][0]})
+            given = {**given, "handle": node.data[b"handle"]}
             self.commands += [f"mc_mgrp_create {given['MGID']}",
-                              f"mc_node_associate {given['MGID']} {node.data[b'handle']}"]
+                              f"mc_node_associate {given['MGID']} {given['handle']}"]
         elif table != "port.port":
             match = self.matches[table.removeprefix(PREFIX)]
             chosen, = [self.actions[number] for number in match["action_ids"]
@@ -56,8 +62,12 @@ class Bmv2(Device):
         super().add(table, action, given)
 
     def remove(self, table: str, row: dict[str, Any]) -> None:
-        self.commands.append(f"mc_node_destroy {row['handle']}" if table == "pre.node" else
-                             f"mc_mgrp_destroy {row['MGID']}")
+        if table == "pre.node":
+            self.commands.append(f"mc_node_destroy {row['handle']}")
+        else:
+            # BMv2 cannot destroy a node that still belongs to a group that is gone.
+            self.commands += [f"mc_node_dissociate {row['MGID']} {row['handle']}",
+                              f"mc_mgrp_destroy {row['MGID']}"]
         super().remove(table, row)
 
     def clear(self, table: str) -> None:
@@ -67,15 +77,25 @@ class Bmv2(Device):
         super().clear(table)
 
     def read_counter(self, table: str, index: int) -> int:
-        self.commands.append(f"counter_read {table.removeprefix(PREFIX)} {index}")
-        return int(re.findall(r"(\d+) packets", self.flush())[-1])
+        if not self.counters:
+            self.commands += [f"counter_read {name} {cell}"
+                              for name, size in self.counter_sizes.items() for cell in range(size)]
+            for name, packets in re.findall(r"(\S+)\[\d+\]= .*?(\d+) packets", self.flush()):
+                self.counters.setdefault(PREFIX + name, []).append(int(packets))
+        return self.counters[table][index]
 
     def read_register(self, table: str, index: int) -> list[int]:
-        if table not in self.registers:
-            self.commands.append(f"register_read {table.removeprefix(PREFIX)}")
-            cells = re.findall(r"= ([-\d, ]+)$", self.flush(), re.MULTILINE)[-1]
-            self.registers[table] = [int(cell) % 2**32 for cell in cells.split(",")]
+        if not self.registers:
+            self.commands += [f"register_read {name}"
+                              for name, kind in self.arrays.items() if kind == "register"]
+            for name, cells in re.findall(r"(\S+)= ([-\d, ]+)$", self.flush(), re.MULTILINE):
+                self.registers[PREFIX + name] = [int(cell) % 2**32 for cell in cells.split(",")]
         return self.registers[table][index::len(self.registers[table]) // PIPES]
+
+    def call(self, path: str, arguments: dict[str, Any]) -> Any:
+        if path == "complete_operations":
+            self.flush()
+        return super().call(path, arguments)
 
 
 def main() -> None:
