@@ -59,6 +59,14 @@ static bool has_offload(const char *name, __u32 command)
 	return !ethtool(name, &value) && value.data;
 }
 
+/* The flag follows the driver by up to a second, so it is only for drivers that do not say. */
+static bool has_carrier(const char *name)
+{
+	struct ethtool_value value = {.cmd = ETHTOOL_GLINK};
+
+	return ethtool(name, &value) ? has_flag(name, IFF_RUNNING) : value.data;
+}
+
 int nic_describe(const char *name, struct nic_facts *facts)
 {
 	struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
@@ -66,7 +74,7 @@ int nic_describe(const char *name, struct nic_facts *facts)
 	int err = control(SIOCGIFMTU, name, &request);
 
 	*facts = (struct nic_facts){.is_up = nic_is_up(name),
-				    .has_carrier = has_flag(name, IFF_RUNNING),
+				    .has_carrier = has_carrier(name),
 				    .has_gro = has_offload(name, ETHTOOL_GGRO),
 				    .leaves_checksums = has_offload(name, ETHTOOL_GTXCSUM),
 				    .mtu = request.ifr_mtu};
