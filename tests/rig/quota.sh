@@ -59,7 +59,7 @@ assert_fails 1 "cross-device" switchfs fs mv /q/a /free/a
 assert_fails 1 "cross-device" switchfs fs mv /free /q/free
 assert_fails 1 "cross-device" ln "$m/q/again" "$m/free/link"
 switchfs fs mv /q/a/b/1 /q/a/b/2
-mv "$m/q/a/b/2" "$m/free/"
+mv "$m/q/a/b/3" "$m/free/" # not 2, whose old inode the mount may have cached
 assert_equal "$(used /q)" "1000 5"
 
 # A quota inside another counts apart from it.
