@@ -64,8 +64,14 @@ eventually ports_up_are $((ports - 1))
 on switch0 ip link add port0 mtu 9000 up type veth peer name jumbo mtu 9000
 eventually grep -q "port0: the MTU is too large" "$TMP/state/switch0.log"
 on client0 switchfs fs mkdir /meanwhile
+
+# Each notice of the pair's making may bring an attempt, and one for each end can come a second late.
+attempts() {
+	grep -c "MTU is too large" "$TMP/state/switch0.log"
+}
+first=$(attempts)
 sleep 1
-assert_between "$(grep -c "MTU is too large" "$TMP/state/switch0.log")" 1 3 attempts
+assert_between $(($(attempts) - first)) 0 2 "further attempts"
 ports_up_are $((ports - 1))
 on switch0 ip link set jumbo mtu 1500
 on switch0 ip link set port0 mtu 1500
