@@ -71,6 +71,14 @@ static void give_up(struct worker *worker, struct round *round)
 	end_round(worker, round, ROUND_STALLED);
 }
 
+/* A remove voids the one before, so it must come to wait out the round trip of a slow switch. */
+static uint64_t next_wait_us(const struct round *round)
+{
+	if (round->state == ROUND_REMOVING)
+		return min_u64(2 * round->retry_us, RETRY_MAX_US << round->stalls);
+	return next_retry_us(round->retry_us);
+}
+
 static void on_slow(void *context, struct timer *timer)
 {
 	struct round *round = container_of(timer, struct round, timer);
@@ -88,7 +96,7 @@ static void on_slow(void *context, struct timer *timer)
 		send_remove(worker, round);
 	else
 		ask_silent_peers(worker, round);
-	round->retry_us = next_retry_us(round->retry_us);
+	round->retry_us = next_wait_us(round);
 	worker_after(worker, timer, round->retry_us, on_slow);
 }
 
