@@ -61,8 +61,8 @@ static void hand_over(struct switchfs *writer, struct switchfs *reader, uint64_t
 	expect_all(writer, round, false);
 }
 
-/* Returns whether the create won. */
-static bool race(struct switchfs *clients[2], uint64_t round)
+/* Returns whether the create won. Behind a slow switch, only a long lead decides a race. */
+static bool race(struct switchfs *clients[2], uint64_t round, int lead_ms)
 {
 	struct switchfs_op *done, ops[2] = {{SWITCHFS_CREATE, 0644, .path = "/race/file"},
 					    {SWITCHFS_RMDIR, .path = "/race"}};
@@ -71,7 +71,7 @@ static bool race(struct switchfs *clients[2], uint64_t round)
 	must(switchfs_mkdir(clients[0], "/race", 0755));
 	must(switchfs_submit(clients[first], &ops[first]));
 	must(switchfs_submit(clients[!first], &ops[!first]));
-	switchfs_reap(clients[first], &done, 1, 0);
+	switchfs_reap(clients[first], &done, 1, lead_ms);
 	if (round / 2 % 4)
 		usleep(round / 8 % 32 * 8);
 	switchfs_reap(clients[!first], &done, 1, 0);
@@ -93,12 +93,12 @@ static bool race(struct switchfs *clients[2], uint64_t round)
 
 int main(int argc, char **argv)
 {
-	if (argc != 3)
-		errx(2, "usage: drive_visibility UPDATES RACES");
+	if (argc != 3 && argc != 4)
+		errx(2, "usage: drive_visibility UPDATES RACES [LONGEST-LEAD-MS]");
 
 	uint64_t rounds = parse_number(argv[1]) / DIRECTORIES / 2, races = parse_number(argv[2]);
 	struct switchfs *clients[2] = {connect_from("client0"), connect_from("client1")};
-	uint64_t creates_won = 0;
+	uint64_t creates_won = 0, lead_ms = argc == 4 ? parse_number(argv[3]) : 0;
 
 	for (int i = 0; i < DIRECTORIES; i++) {
 		char path[PATH_BYTES];
@@ -109,7 +109,7 @@ int main(int argc, char **argv)
 	for (uint64_t round = 0; round < rounds; round++)
 		hand_over(clients[0], clients[1], round);
 	for (uint64_t round = 0; round < races; round++)
-		creates_won += race(clients, round);
+		creates_won += race(clients, round, lead_ms * round * round / (races * races));
 	printf("create won %" PRIu64 " of %" PRIu64 " races\n", creates_won, races);
 	expect(creates_won > 0 && creates_won < races, true);
 	switchfs_disconnect(clients[0]);
