@@ -8,7 +8,7 @@
 
 struct shell;
 
-int shell_open(struct shell **shell, struct error *error);
+int shell_open(struct shell **result, struct error *error);
 /* Ends a script's bfshell, if one is running. */
 void shell_close(struct shell *shell);
 

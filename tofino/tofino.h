@@ -7,7 +7,7 @@
 struct tofino;
 
 /* Sets the switch up, unless it has this very plan in force. The plan must outlive it. */
-int tofino_start(struct tofino **tofino, const struct tofino_plan *plan, uint32_t sets,
+int tofino_start(struct tofino **result, const struct tofino_plan *plan, uint32_t sets,
 		 struct error *error);
 /* The switch goes on. */
 void tofino_close(struct tofino *tofino);

@@ -1,6 +1,8 @@
 /* How a module takes part in a worker's life. Any function may be NULL. */
 #pragma once
 
+#include <assert.h>
+
 #include "mds/core/notes.h"
 
 struct module {
@@ -38,7 +40,8 @@ static inline const struct module *module_of_note(const struct worker *worker, e
 {
 	const struct module *const *module = worker->modules;
 
-	while (!((*module)->note_mask & NOTE_BIT(type)))
+	while (*module && !((*module)->note_mask & NOTE_BIT(type)))
 		module++;
+	assert(*module);
 	return *module;
 }

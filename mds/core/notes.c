@@ -73,7 +73,7 @@ bool note_read(struct note *note, uint8_t type, struct bytes bytes)
 
 bool note_list_take(struct codec *list, enum note_type *type, struct note *note)
 {
-	struct bytes bytes = {0};
+	struct bytes bytes = {"", 0};
 	uint8_t number = 0;
 
 	codec_u8(list, &number);

@@ -121,14 +121,13 @@ static void reach_host(void *context, struct timer *timer)
 
 static void run_dirty_set(struct world *world, const struct range *range, struct packet *packet)
 {
-	struct network *network = world->network;
 	struct bytes datagram = {packet->data, packet->size};
 
 	if (packet->data[offsetof(struct dirty_header, op)] == DIRTY_INSERT &&
 	    random_chance(world, world->weather.insert_loss))
 		return;
 	if (!RULE(REMOVE_SEQUENCE)) {
-		uint32_t always_newer = htonl(++network->removes);
+		uint32_t always_newer = htonl(++world->network->removes);
 
 		memcpy(packet->data + offsetof(struct dirty_header, sequence), &always_newer, 4);
 	}
