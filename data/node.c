@@ -14,8 +14,8 @@
 #include "common/io/udp.h"
 #include "common/io/usage.h"
 #include "common/monitor/monitor.h"
-#include "data/collector.h"
-#include "data/peer.h"
+#include "data/upkeep/collector.h"
+#include "data/serve/peer.h"
 
 #define RING_ENTRIES 1024
 #define ACCEPT_PAUSE_NS 50000000

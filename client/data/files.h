@@ -2,7 +2,7 @@
 #pragma once
 
 #include "client/data/lease.h"
-#include "client/data/link.h"
+#include "client/access/link.h"
 
 struct files;
 

@@ -13,8 +13,8 @@
 #include <cmocka.h>
 
 #include "common/base/log.h"
-#include "data/chunk.h"
-#include "data/chunks.h"
+#include "data/store/chunk.h"
+#include "data/store/chunks.h"
 
 #define ID ((uint64_t)0x0002000000000a07)
 #define FIRST_CHUNK "07/0002000000000a07"

@@ -1,5 +1,5 @@
 /* Writes and checks the file that names a store's version and node. */
-#include "data/format.h"
+#include "data/store/format.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -2,7 +2,7 @@
  * Names the chunks. A file's first is BUCKET/ID, so that a small file costs one local file; the
  * others are BUCKET/ID.d/GENERATION.INDEX. All numbers are hexadecimal.
  */
-#include "data/chunks.h"
+#include "data/store/chunks.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -15,8 +15,8 @@
 #include <xxhash.h>
 
 #include "common/base/log.h"
-#include "data/chunk.h"
-#include "data/format.h"
+#include "data/store/chunk.h"
+#include "data/store/format.h"
 
 #define MAX_TRIED_CHUNKS 64 /* a longer range is found by listing */
 

@@ -2,7 +2,7 @@
  * Asks each worker for this node's garbage, deletes it and says so. A worker knows only of chunks
  * within a file's published size, so a slow sweep also asks about every file that the node holds.
  */
-#include "data/collector.h"
+#include "data/upkeep/collector.h"
 
 #include <errno.h>
 #include <inttypes.h>

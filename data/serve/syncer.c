@@ -1,5 +1,5 @@
 /* Keeps a few fdatasyncs on the ring until the walk is over. */
-#include "data/syncer.h"
+#include "data/serve/syncer.h"
 
 #include <errno.h>
 #include <unistd.h>

@@ -4,8 +4,8 @@
 #include <sys/queue.h>
 
 #include "common/wire/status.h"
-#include "data/departure.h"
-#include "data/ring.h"
+#include "data/upkeep/departure.h"
+#include "data/serve/ring.h"
 
 #define MAX_PEERS 1024
 

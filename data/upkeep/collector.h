@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/config/config.h"
-#include "data/departure.h"
+#include "data/upkeep/departure.h"
 
 struct collector;
 

@@ -1,7 +1,7 @@
 /* One socket to a data node: sends transfers in order, and matches the replies to them. */
 #pragma once
 
-#include "client/data/link.h"
+#include "client/access/link.h"
 
 struct stream {
 	int fd;

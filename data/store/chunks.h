@@ -4,7 +4,7 @@
 #include <dirent.h>
 
 #include "common/base/error.h"
-#include "common/wire/data.h"
+#include "common/data/message.h"
 
 #define CHUNKS_BUCKETS 256
 

@@ -3,16 +3,16 @@
  * told. So a copy that is repeated finds the same bytes, and none is repeated once the heir takes
  * writes.
  */
-#include "data/departure.h"
+#include "data/upkeep/departure.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <sodium.h>
 #include <stdlib.h>
 
-#include "client/data/link.h"
+#include "client/access/link.h"
 #include "common/membership/view.h"
-#include "data/format.h"
+#include "data/store/format.h"
 
 #define PROGRESS_FILE "departure"
 #define PIECES 32 /* in flight */

@@ -1,5 +1,5 @@
 /* Payloads go from and to the transfers' own buffers, with no copy in between. */
-#include "client/data/stream.h"
+#include "client/access/stream.h"
 
 #include <errno.h>
 #include <netinet/in.h>

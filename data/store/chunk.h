@@ -1,7 +1,7 @@
 /* One chunk in one local file, as pages that each carry their own checksum. */
 #pragma once
 
-#include "common/wire/data.h"
+#include "common/data/message.h"
 
 #define PAGE_BYTES 4096
 #define BLOCK_BYTES (PAGE_BYTES - sizeof(uint64_t)) /* the file data in a page */

@@ -2,13 +2,13 @@
  * Each link is a queue of unanswered transfers and a socket that comes and goes. After a new
  * handshake the whole queue is sent again, in order.
  */
-#include "client/data/link.h"
+#include "client/access/link.h"
 
 #include <errno.h>
 #include <sodium.h>
 #include <stdlib.h>
 
-#include "client/data/stream.h"
+#include "client/access/stream.h"
 #include "common/io/udp.h"
 #include "common/membership/view.h"
 

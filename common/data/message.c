@@ -1,5 +1,5 @@
 /* Encodes data messages, and tags each with Poly1305 under a key of its own. */
-#include "common/wire/data.h"
+#include "common/data/message.h"
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>

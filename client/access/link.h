@@ -4,7 +4,7 @@
 #include <sys/queue.h>
 
 #include "common/config/config.h"
-#include "common/wire/data.h"
+#include "common/data/message.h"
 
 struct links;
 struct link;

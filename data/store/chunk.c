@@ -3,7 +3,7 @@
  * interrupted, each block is either old or new, and sound. A page of zeros is a hole, unless the
  * map in the first page says that it was written.
  */
-#include "data/chunk.h"
+#include "data/store/chunk.h"
 
 #include <errno.h>
 #include <fcntl.h>

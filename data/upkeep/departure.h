@@ -4,7 +4,7 @@
 #include <pthread.h>
 
 #include "client/connection.h"
-#include "data/chunks.h"
+#include "data/store/chunks.h"
 
 struct departure {
 	pthread_mutex_t lock; /* held while a request runs, and to raise `closed` */

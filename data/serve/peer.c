@@ -2,14 +2,14 @@
  * Reads a connection's requests, runs them in order and sends the replies. It stops reading while
  * there is no room for a reply, so a client can make it hold no more than its two buffers.
  */
-#include "data/peer.h"
+#include "data/serve/peer.h"
 
 #include <errno.h>
 #include <sodium.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "data/syncer.h"
+#include "data/serve/syncer.h"
 
 #define MAX_SYNCS 8 /* of one connection at a time */
 #define SMALL_BUFFER_BYTES KIB
