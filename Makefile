@@ -23,7 +23,7 @@ COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(WERROR) $(CFLAGS) -pthread -MD -MP
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-CLIENT_LIBS := -linih -lsodium -lxxhash
+CLIENT_LIBS := -linih -lsodium -lxxhash -lisal
 LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lmicrohttpd -lcurl -lm
 SONAME := libswitchfs.so.0
 
@@ -65,7 +65,7 @@ $(BUILD)/gen/%.skel.h: $(BUILD)/gen/%.bpf.o
 	$(call say,GEN) { echo '// NOLINTBEGIN' && $(BPFTOOL) gen skeleton $< name $*_bpf && \
 		echo '// NOLINTEND'; } > $@
 
-$(foreach kind,obj asan,$(call objects,$(kind),$(call sources,loader bench/xdp tests/bpf))): | $(SKELETONS)
+$(foreach kind,obj asan,$(call objects,$(kind),$(call sources,loader data/serve bench/xdp tests/bpf))): | $(SKELETONS)
 
 $(BUILD)/obj/%.o: %.c
 	@mkdir -p $(@D)

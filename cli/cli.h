@@ -25,6 +25,8 @@ int cmd_top(int argc, char **argv);
 int cmd_cluster(int argc, char **argv);
 int cmd_fsck(int argc, char **argv);
 int cmd_quota(int argc, char **argv);
+int cmd_policy(int argc, char **argv);
+int cmd_scrub(int argc, char **argv);
 int cmd_dump(int argc, char **argv);
 int cmd_load(int argc, char **argv);
 int cmd_bench(int argc, char **argv);

@@ -22,6 +22,8 @@ static const struct command {
 	{"cluster", cmd_cluster, "Add or remove a server or a data node while clients run"},
 	{"fsck", cmd_fsck, "Check the namespace on all servers, and mend it"},
 	{"quota", cmd_quota, "Limit the bytes and inodes of a tree"},
+	{"policy", cmd_policy, "Choose replication or erasure coding for a directory or a file"},
+	{"scrub", cmd_scrub, "Check all file data on the data nodes, and mend it"},
 	{"dump", cmd_dump, "Write a tree with its data as JSON Lines, for a backup"},
 	{"load", cmd_load, "Restore a tree from a dump"},
 	{"bench", cmd_bench, "Measure the rate and latency of an operation"},

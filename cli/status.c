@@ -10,13 +10,15 @@
 #include "common/auth/key_file.h"
 #include "common/config/trackers.h"
 #include "common/io/udp.h"
+#include "common/membership/view.h"
 
 #define TABLE_COLUMNS 6
 
 static const char help[] =
 	"Usage: switchfs status [--json]\n"
 	"\n"
-	"Shows the counters of each switch, leaf, tracker and server, and each data node's space.\n"
+	"Shows the counters of each switch, leaf, tracker, server and data node, and what data\n"
+	"is degraded.\n"
 	"Exits with 1 if a node is down.\n"
 	"\n" CLUSTER_HELP "\n"
 	"Example:\n"
@@ -90,7 +92,57 @@ static void print_tables(const struct node *nodes, size_t first, size_t end)
 	}
 }
 
-static int report(const struct node *nodes, size_t count, bool json)
+/* The workers know it, also of a node that is down. False unless all of them have said. */
+static bool ask_staleness(const struct config *config, const struct client_key *key,
+			  const struct node *nodes, size_t count, struct staleness *staleness)
+{
+	struct switchfs *fs;
+	struct error error;
+
+	for (size_t i = 0; i < count; i++)
+		if (nodes[i].group == SERVERS && nodes[i].result)
+			return false;
+	if (control_connect(&fs, config, key, &error))
+		return false;
+
+	int result = control_staleness(fs, ANSWER_TIMEOUT_US, staleness);
+
+	switchfs_disconnect(fs);
+	return !result;
+}
+
+/* A node that has left may still be stale in coded files, which found no other. */
+static void report_degraded(const struct node *nodes, size_t count,
+			    const struct staleness *staleness, json_t *report)
+{
+	json_t *degraded = report ? json_array() : NULL;
+	uint64_t down = 0;
+
+	for (size_t i = 0; i < count; i++)
+		if (nodes[i].group == DATA_NODES && nodes[i].result)
+			down |= HOST_BIT(nodes[i].number);
+	for (int node = 0; node < MAX_HOSTS; node++) {
+		bool is_down = down & HOST_BIT(node);
+		uint64_t files = staleness->files[node];
+
+		if (!is_down && !files)
+			continue;
+		if (report)
+			json_array_append_new(degraded,
+					      json_pack("{so sb sI}", "name",
+							json_sprintf("data%d", node), "down",
+							is_down, "stale_files", (json_int_t)files));
+		else
+			printf("\ndegraded: data%d %sis stale in %" PRIu64 " files\n", node,
+			       is_down ? "is down, so each file on it lacks a copy; it " : "",
+			       files);
+	}
+	if (report)
+		json_object_set_new(report, "degraded", degraded);
+}
+
+static int report(const struct node *nodes, size_t count, const struct staleness *staleness,
+		  bool json)
 {
 	json_t *object = json ? json_object() : NULL;
 	int status = EXIT_DONE;
@@ -104,6 +156,8 @@ static int report(const struct node *nodes, size_t count, bool json)
 		else
 			print_tables(nodes, first, end);
 	}
+	if (staleness)
+		report_degraded(nodes, count, staleness, object);
 	if (json)
 		json_print(object);
 	fflush(stdout);
@@ -122,6 +176,7 @@ int cmd_status(int argc, char **argv)
 	size_t count = 0;
 	struct client_key key;
 	struct config config;
+	struct staleness staleness;
 	struct error error;
 	struct node *nodes;
 	int status;
@@ -135,7 +190,9 @@ int cmd_status(int argc, char **argv)
 
 	cluster_update_members(&config, &key);
 	nodes = nodes_ask(&config, &key, &count);
-	status = report(nodes, count, json);
+	status = report(nodes, count,
+			ask_staleness(&config, &key, nodes, count, &staleness) ? &staleness : NULL,
+			json);
 	free(nodes);
 	return status;
 }

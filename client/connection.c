@@ -21,8 +21,9 @@ struct switchfs {
 	struct config config;
 	struct engine engine;
 	struct transport *transport;
-	int epoll_fd; /* the transport's socket with NULL, and each link's with the link */
+	int epoll_fd; /* the transport's socket with NULL, and the links' with their struct watch */
 	struct links *links;
+	struct holdings *holdings;
 	struct lease *lease;
 	struct renewer *renewer;
 	struct files *files;
@@ -72,8 +73,10 @@ static int open_data_side(struct switchfs *fs, uint64_t session, struct error *e
 		return error_errno(error, errno, "connecting: epoll");
 	fs->links = links_new(&fs->config, &fs->key, session, fs->epoll_fd, &fs->data_error);
 	fs->lease = lease_new(session, &fs->user);
-	fs->files = files_new(&fs->engine, fs->links, fs->lease);
-	return fs->links && fs->lease && fs->files ? 0 : error_errno(error, ENOMEM, "connecting");
+	fs->holdings = fs->links ? holdings_new(&fs->engine, fs->links, &fs->key) : NULL;
+	fs->files = files_new(&fs->engine, fs->holdings, fs->lease);
+	return fs->holdings && fs->lease && fs->files ? 0
+						      : error_errno(error, ENOMEM, "connecting");
 }
 
 int control_connect(struct switchfs **connected, const struct config *config,
@@ -147,9 +150,11 @@ void switchfs_disconnect(struct switchfs *fs)
 	}
 	renewer_stop(fs->renewer);
 	files_abandon(fs->files);
-	links_free(fs->links);
+	holdings_cancel(fs->holdings);
 	engine_destroy(&fs->engine);
 	files_free(fs->files);
+	holdings_free(fs->holdings);
+	links_free(fs->links);
 	lease_free(fs->lease);
 	transport_close(fs->transport);
 	if (fs->epoll_fd >= 0)
@@ -184,6 +189,11 @@ const struct placement *connection_placement(const struct switchfs *fs)
 	return rpcs_placement(fs->engine.rpcs);
 }
 
+uint64_t connection_key_id(const struct switchfs *fs)
+{
+	return fs->key.claims.id;
+}
+
 struct engine *connection_engine(struct switchfs *fs)
 {
 	return &fs->engine;
@@ -197,6 +207,11 @@ struct files *connection_files(struct switchfs *fs)
 struct links *connection_links(struct switchfs *fs)
 {
 	return fs->links;
+}
+
+struct holdings *connection_holdings(struct switchfs *fs)
+{
+	return fs->holdings;
 }
 
 int connection_fd(const struct switchfs *fs)
@@ -216,8 +231,8 @@ static uint64_t send_all(struct switchfs *fs)
 
 	uint64_t deadline_us = rpcs_step(fs->engine.rpcs);
 
-	if (links_need_view(fs->links))
-		deadline_us = min_u64(deadline_us, rpcs_seek_view(fs->engine.rpcs));
+	if (links_take_view_wish(fs->links))
+		rpcs_seek_view(fs->engine.rpcs);
 	transport_flush(fs->transport);
 	return min_u64(deadline_us, links_send(fs->links));
 }
@@ -232,12 +247,14 @@ uint64_t connection_step(struct switchfs *fs)
 
 void connection_handle(struct switchfs *fs)
 {
-	struct epoll_event events[MAX_HOSTS + 1];
+	struct epoll_event events[MAX_HOSTS + 2];
 	int count = epoll_wait(fs->epoll_fd, events, ARRAY_SIZE(events), 0);
 
 	for (int i = 0; i < count; i++) {
-		if (events[i].data.ptr)
-			link_on_ready(events[i].data.ptr);
+		struct watch *watch = events[i].data.ptr;
+
+		if (watch)
+			watch->ready(watch);
 		else
 			transport_receive(fs->transport, 0, receive_datagram, fs);
 	}

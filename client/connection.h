@@ -33,8 +33,10 @@ struct job *job_await(struct switchfs *fs, uint64_t deadline_us);
 struct job *job_take_ended(struct switchfs *fs);
 
 const struct placement *connection_placement(const struct switchfs *fs);
+uint64_t connection_key_id(const struct switchfs *fs);
 struct files *connection_files(struct switchfs *fs);
 struct links *connection_links(struct switchfs *fs);
+struct holdings *connection_holdings(struct switchfs *fs);
 
 /* Runs the connection until a callback sets the flag. -EINTR if a signal came meanwhile. */
 int connection_run(struct switchfs *fs, const bool *flag);

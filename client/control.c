@@ -3,6 +3,7 @@
 
 #include <errno.h>
 
+#include "client/access/link.h"
 #include "client/connection.h"
 #include "client/data/space.h"
 #include "client/waiter.h"
@@ -39,6 +40,85 @@ int control_space(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
 
 	space_ask(fs, (uint64_t)1 << node, timeout_us, waiter_wake, &waiter);
 	return waiter_wait(&waiter, fs);
+}
+
+struct question {
+	struct transfer transfer;
+	bool has_ended;
+	int result;
+};
+
+static void on_answer(struct transfer *transfer, int result)
+{
+	struct question *question = container_of(transfer, struct question, transfer);
+
+	question->has_ended = true;
+	question->result = result;
+}
+
+static int ask_node(struct switchfs *fs, uint8_t node, struct question *question)
+{
+	question->transfer.done = on_answer;
+	links_submit(connection_links(fs), node, &question->transfer);
+	connection_run(fs, &question->has_ended);
+	return question->result;
+}
+
+int control_data_status(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
+			struct status *status)
+{
+	uint8_t data[DATA_STATUS_BYTES];
+	struct question question = {.transfer = {{.opcode = DATA_STATUS, .size = sizeof(data)},
+						 data,
+						 .patience_us = timeout_us}};
+
+	if (ask_node(fs, node, &question))
+		return question.result;
+
+	struct codec codec = decoder((struct bytes){data, question.transfer.reply.payload_bytes});
+
+	codec_status(&codec, status);
+	return codec_is_complete(&codec) ? 0 : -EPROTO;
+}
+
+int control_scrub(struct switchfs *fs, uint8_t node, uint64_t timeout_us, uint64_t *number)
+{
+	struct question question = {
+		.transfer = {{.opcode = DATA_SCRUB}, .patience_us = timeout_us}};
+
+	ask_node(fs, node, &question);
+	*number = question.transfer.reply.version;
+	return question.result;
+}
+
+int control_staleness(struct switchfs *fs, uint64_t timeout_us, struct staleness *staleness)
+{
+	const struct placement *placement = connection_placement(fs);
+	uint8_t data[REPLY_DATA_BYTES];
+	int result = 0;
+
+	*staleness = (struct staleness){.gone = UINT64_MAX};
+	for (uint16_t i = 0; i < placement->worker_count && !result; i++) {
+		struct job job;
+
+		job_init(fs, &job, OP_SURVEY, NULL);
+		job.data = data;
+		job.operation.node = placement->workers[i];
+		job.operation.timeout_us = timeout_us;
+		job.operation.request.flags = SURVEY_STALE;
+		result = job_run(&job);
+		staleness->gone &= result ? 0 : job.reply.number;
+
+		struct codec codec = decoder(job.reply.data);
+
+		for (int node = 0; node < MAX_HOSTS && !result; node++) {
+			uint64_t count;
+
+			codec_varint(&codec, &count);
+			staleness->files[node] += count;
+		}
+	}
+	return result;
 }
 
 int control_revoke(struct switchfs *fs, uint16_t worker, uint64_t key_id)

@@ -22,6 +22,21 @@ int control_status(struct switchfs *fs, uint16_t node, uint64_t timeout_us, stru
 int control_space(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
 		  struct switchfs_statfs *space);
 
+/* Asks one data node for its counters. */
+int control_data_status(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
+			struct status *status);
+
+/* Makes a data node scrub. That is done when its counter `scrubs` has reached *number. */
+int control_scrub(struct switchfs *fs, uint8_t node, uint64_t timeout_us, uint64_t *number);
+
+struct staleness {
+	uint64_t files[MAX_HOSTS]; /* in which each data node is stale */
+	uint64_t gone;		   /* the nodes that no worker has heard for data.replace_after */
+};
+
+/* Asks all workers. After a failure, the counts are those of the ones that have answered. */
+int control_staleness(struct switchfs *fs, uint64_t timeout_us, struct staleness *staleness);
+
 /* Makes one worker refuse the key from now on, across restarts. Needs a KEY_ADMIN connection. */
 int control_revoke(struct switchfs *fs, uint16_t worker, uint64_t key_id);
 

@@ -106,7 +106,7 @@ static void load_extra(struct pass *pass, const struct scanned *record)
 	uint8_t kind = key->name_size ? key->name[0] : 0;
 	uint64_t directory = 0;
 
-	if (kind == EXTRA_GARBAGE)
+	if (kind == EXTRA_CHORE)
 		return;
 	if (!kind || !id_type(key->id) || key->shard != id_shard(key->id) ||
 	    (kind == EXTRA_LINK && !is_sound_link(record, &directory))) {

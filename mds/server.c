@@ -2,10 +2,12 @@
 #include "mds/server.h"
 
 #include "common/auth/gate.h"
+#include "common/data/ticket.h"
 #include "common/tracking/fingerprint.h"
 #include "mds/core/identity.h"
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
+#include "mds/files/custody.h"
 #include "mds/files/file_locks.h"
 #include "mds/files/garbage.h"
 #include "mds/files/lifetime.h"
@@ -36,6 +38,7 @@
 struct server {
 	struct worker worker;
 	struct gate gate;
+	struct ticket_keys ticket_keys;
 	const struct secret *secret;
 	struct config config; /* with the worker's view */
 };
@@ -43,15 +46,13 @@ struct server {
 /* They start in this order, so the serials' sync covers the formatting; and the streams settle
  * after those that fill them. */
 static const struct module *const modules[] = {
-	&identity_module,    &serial_module,   &records_module,
-	&call_module,	     &links_module,    &replies_module,
-	&hello_module,	     &lockset_module,  &participant_module,
-	&coordinator_module, &tracker_module,  &round_module,
-	&aggregate_module,   &stream_module,   &changelog_module,
-	&apply_module,	     &account_module,  &ledger_module,
-	&orphans_module,     &lifetime_module, &garbage_module,
-	&file_locks_module,  &opens_module,    &sync_module,
-	&admin_module,	     &handover_module, NULL,
+	&identity_module,    &serial_module,	  &records_module,   &call_module,
+	&links_module,	     &replies_module,	  &hello_module,     &lockset_module,
+	&participant_module, &coordinator_module, &tracker_module,   &round_module,
+	&aggregate_module,   &stream_module,	  &changelog_module, &apply_module,
+	&account_module,     &ledger_module,	  &orphans_module,   &lifetime_module,
+	&garbage_module,     &file_locks_module,  &opens_module,     &sync_module,
+	&admin_module,	     &handover_module,	  &custody_module,   NULL,
 };
 
 static void open_modules(struct server *server)
@@ -140,6 +141,8 @@ int server_open(struct server **opened, const struct server_options *options, st
 				      dump_notes};
 
 	gate_init(&server->gate, options->secret, options->config->cluster.auth);
+	ticket_keys_init(&server->ticket_keys, options->secret, options->config);
+	worker->ticket_keys = &server->ticket_keys;
 	server->secret = options->secret;
 	server->config = *options->config;
 	view_init(&server->config);

@@ -146,7 +146,6 @@ static bool is_member(const struct config *config, const struct host *host)
 static int ask(const struct wait *wait, const struct host *host, uint16_t node, uint64_t wait_us)
 {
 	const struct config *config = control_config(wait->fs);
-	struct switchfs_statfs space;
 	struct status status;
 	int err = is_member(config, host) ? 0
 					  : control_find_members(wait->fs, LONGEST_ANSWER_WAIT_US);
@@ -155,10 +154,11 @@ static int ask(const struct wait *wait, const struct host *host, uint16_t node, 
 		return wait->servers_run ? err : 0;
 	if (host->role == HOST_ETCD)
 		return ask_etcd(config);
-	if (host->role == HOST_DATA)
-		return control_space(wait->fs, node, LONGEST_ANSWER_WAIT_US, &space);
-	err = control_status(wait->fs, node, wait_us, &status);
-	if (!err && host->role == HOST_MDS && wait->servers_run && !status_value(&status, "ready"))
+	err = host->role == HOST_DATA
+		      ? control_data_status(wait->fs, node, LONGEST_ANSWER_WAIT_US, &status)
+		      : control_status(wait->fs, node, wait_us, &status);
+	if (!err && (host->role == HOST_MDS || host->role == HOST_DATA) && wait->servers_run &&
+	    !status_value(&status, "ready"))
 		return -EAGAIN;
 	return err;
 }

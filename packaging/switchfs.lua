@@ -10,11 +10,13 @@ local ENVELOPE_FIXED_BYTES = 7
 -- is b if it was. "a*b" is b, a times. A word in capitals is one of these layouts.
 local layouts = {
 	ACL = "acl_count acl_count*acl_entry",
-	HANDLE = "handle.id handle.stamp mode has_quota?quota.root uid gid ACL ACL handle.signature",
+	HANDLE = "handle.id handle.stamp mode has_quota?quota.root has_policy?policy uid gid ACL ACL handle.signature",
 	ANCESTOR = "ancestor.id ancestor.stamp",
 	INODE = "name name?via",
 	ATTRIBUTES = "ino mode nlink uid gid size atime mtime ctime",
-	LAYOUT = "layout.policy layout.chunk_shift layout.copies layout.parities layout.nodes layout.generation",
+	LAYOUT = "policy layout.groups layout.slots*layout.node layout.stale layout.joining layout.losses " ..
+		"layout.epoch layout.generation",
+	GRANT = "ticket.rights ticket.issued ticket.lifetime ticket.signature",
 	KEY = "record.kind record.shard record.id name",
 	TALLY = "quota.root ticket used.inodes used.bytes grown.inodes grown.bytes",
 	TRACKING = "tracking.since tracking.digest tracker",
@@ -48,11 +50,17 @@ local requests = {
 	[11] = { "GETXATTR", "INODE flags second" },
 	[12] = { "SETXATTR", "since INODE flags second value" },
 	[13] = { "LISTXATTR", "INODE flags" },
+	[14] = { "POLICY", "since INODE flags number" },
 	[16] = { "REFRESH", "" },
 	[17] = { "SEARCH", "" },
 	[19] = { "READDIR", "flags second number" },
 	[33] = { "PUBLISH", "since flags number" },
 	[34] = { "LOCK", "since flags lock.owner lock.start lock.end lock.pid lock.type lock.is_flock" },
+	[35] = { "TICKET", "" },
+	[36] = { "EXCLUDE", "since number" },
+	[40] = { "WARRANT", "number" },
+	[41] = { "CUSTODY", "since flags number value" },
+	[42] = { "CENSUS", "value" },
 	[48] = { "SYNC", "flags number" },
 	[49] = { "STATUS", "" },
 	[50] = { "REVOKE", "number" },
@@ -71,7 +79,9 @@ local requests = {
 }
 
 -- By the bit of `parts` that announces each.
-local reply_parts = { { 1, "ATTRIBUTES" }, { 2, "HANDLE" }, { 32, "LAYOUT" }, { 4, "number stamp" }, { 8, "data" } }
+local reply_parts = {
+	{ 1, "ATTRIBUTES" }, { 2, "HANDLE" }, { 32, "LAYOUT" }, { 64, "GRANT" }, { 4, "number stamp" }, { 8, "data" },
+}
 
 local peer_messages = {
 	[1] = { "HELLO", "view digest TRACKING stamp trimmed last applied heard wants_reply" },
@@ -93,10 +103,10 @@ local peer_messages = {
 -- How each field is encoded. Any that is not here is a varint.
 local encodings = {
 	u8 = "version role tracker checked group_count detached depth acl_count flags status parts lock.type " ..
-		"lock.is_flock layout.policy layout.chunk_shift layout.copies layout.parities record.kind heard " ..
+		"lock.is_flock layout.groups layout.node layout.losses ticket.rights record.kind heard " ..
 		"wants_reply gap range ready leg leg_kind file_type result",
-	u16 = "envelope_size worker to slot record.shard client_port",
-	u64 = "session key_id clock since handle.signature ino lock.owner digest",
+	u16 = "envelope_size worker to slot record.shard client_port layout.stale layout.joining",
+	u64 = "session key_id clock since handle.signature ino lock.owner digest ticket.issued ticket.signature",
 	i64 = "atime mtime ctime",
 	acl = "acl_entry",
 	text = "name second",
@@ -194,6 +204,10 @@ local function read_field(reader, tree, name)
 	if fixed_bytes[encoding] then
 		local range = take(reader, fixed_bytes[encoding])
 		tree:add_le(fields[name], range)
+		if name == "layout.groups" then -- each has a slot for every piece and parity of the policy
+			local policy = reader.last.policy
+			reader.last["layout.slots"] = range:uint() * (math.floor(policy / 8) % 16 + math.floor(policy / 128))
+		end
 		return encoding == "u8" and range:uint()
 	end
 
@@ -201,6 +215,7 @@ local function read_field(reader, tree, name)
 	local number = value:tonumber()
 	if name == "mode" then
 		reader.last.has_quota = math.floor(number / 0x10000) % 2
+		reader.last.has_policy = math.floor(number / 0x20000) % 2
 	end
 	if not encoding then
 		tree:add(fields[name], range, value)

@@ -12,7 +12,7 @@ from inspect import cleandoc
 from pathlib import Path
 from statistics import median
 
-from . import moves, paper, report, targets, versus
+from . import moves, paper, report, storage, targets, versus
 from .results import Results, Section
 from .rig import RIG, Failure, Suite, cores, show_activity
 
@@ -20,7 +20,7 @@ PARTS = {
     "targets": targets.targets, "trackers": paper.trackers, "operations": paper.operations,
     "breakdown": paper.breakdown, "bursts": paper.bursts, "aggregation": paper.aggregation,
     "recovery": targets.recovery, "mixes": paper.mixes, "xdp": targets.xdp, "peers": versus.versus,
-    "moves": moves.moves,
+    "moves": moves.moves, "storage": storage.storage,
     "sustained": targets.sustained,  # last, as its size does not shrink on a slow machine
 }
 NUMBERS = {"ROUNDS": (1, 30), "SIZE": (1, 10_000), "BIG": (0, 2**32 - 1), "FILES": (1, 10**6),

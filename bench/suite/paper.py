@@ -256,6 +256,7 @@ def mixes(suite: Suite, section: Section) -> None:
     trace = os.environ.get("TRACE")
     for _, system in product(range(suite.rounds), SYSTEMS):
         with suite.rig(*SYSTEMS[system], data_nodes=3):
+            suite.run("switchfs", "policy", "set", "/", "replicate:1")  # as in the paper
             for name, (mix, _) in MIXES.items():
                 table.add(system, name,
                           suite.rate(mix, f"--depth={DEPTH}", **mix_options(suite, name, 60_000)))

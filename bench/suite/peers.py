@@ -1,5 +1,6 @@
 """Starts MooseFS and CephFS from Debian's packages on a rig's hosts. They end with the rig."""
 import os
+import re
 import shutil
 import time
 import uuid
@@ -51,7 +52,7 @@ def await_writes(suite: Suite, mount: Path) -> None:
               "conv=fsync")
 
 
-def start_moosefs(suite: Suite, mount: Path) -> None:
+def start_moosefs(suite: Suite, mount: Path, copies: int = 1) -> None:
     master = suite.hosts()["mds0"][0]
     for host in ("mds0", *DATA_NODES):
         home = suite.work / "peers" / f"moosefs-{host}"
@@ -69,8 +70,20 @@ def start_moosefs(suite: Suite, mount: Path) -> None:
         on(suite, host, "mfsmaster" if host == "mds0" else "mfschunkserver",
            "-c", home / "config", "start")
     on_client_mount(suite, "mfsmount", "-H", master, mount)
-    on(suite, "client0", "mfssetgoal", 1, mount)
-    await_writes(suite, mount)
+    on(suite, "client0", "mfssetgoal", copies, mount)
+    for _ in range(int(START_S)):
+        await_writes(suite, mount)
+        if has_moosefs_copies(suite, mount / "ready", copies):
+            return
+        (mount / "ready").unlink()
+        time.sleep(1)
+    raise Failure(f"MooseFS does not write {copies} copies")
+
+
+def has_moosefs_copies(suite: Suite, path: Path, copies: int) -> bool:
+    """It writes fewer, and says nothing, if it does not know all its chunk servers yet."""
+    said = suite.run(*ON_CLIENT, "mfscheckfile", path)
+    return re.findall(r"chunks with (\d+) cop", said) == [str(copies)]
 
 
 def write_ceph_config(home: Path, fsid: str, monitor: str) -> None:

@@ -99,6 +99,13 @@ def goals() -> dict[str, Goal]:
         "xdp": Goal("a query on a hot directory against plain forwarding", "xdp", False, 50,
                     "ns more"),
         "idle": Goal("an idle cluster", "targets", False, 1, "% of a core"),
+        "ticket": Goal("a ticket's check", "storage", False, 5, "% of a 4 KiB write"),
+        "offload": Goal("1 KiB to three copies through the offload", "storage", False, 0.7,
+                        "of the daemons' latency"),
+        "ring": Goal("large writes with three copies", "storage", True, 0.85, "of the link"),
+        "coded": Goal("large writes with RS(3,2)", "storage", True, 0.85, "of the link"),
+        "moosefs": Goal("three copies through the mount, against MooseFS", "storage", True, 1,
+                        "times"),
     }
 
 

@@ -133,6 +133,7 @@ def versus(suite: Suite, section: Section) -> None:
     prepare_files(suite)
     with suite.rig(data_nodes=3):
         try:
+            suite.run("switchfs", "policy", "set", "/", "replicate:1")
             suite.run("switchfs", "rig", "mount", mounts[OURS])
             for peer in present:
                 peers.STARTERS[peer](suite, mounts[peer])

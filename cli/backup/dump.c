@@ -12,6 +12,7 @@
 #include "cli/shared/cluster.h"
 #include "cli/shared/descent.h"
 #include "cli/shared/json.h"
+#include "cli/shared/policy.h"
 #include "cli/shared/quota.h"
 #include "client/waiter.h"
 
@@ -104,6 +105,7 @@ static int add_quota(struct switchfs *fs, const struct remote *root, json_t *lin
 static int describe(struct dump *dump, struct remote *inode, json_t *line)
 {
 	const struct attributes *attributes = &inode->attributes;
+	char text[POLICY_TEXT_BYTES];
 
 	json_object_set_new(line, "mode",
 			    json_sprintf("%04o", attributes->mode & MODE_PERMISSIONS));
@@ -115,6 +117,9 @@ static int describe(struct dump *dump, struct remote *inode, json_t *line)
 		json_set_number(line, "size", attributes->size);
 	if (remote_is(inode, TYPE_BLOCK_DEVICE) || remote_is(inode, TYPE_CHARACTER_DEVICE))
 		json_set_number(line, "rdev", attributes->size);
+	if (inode->handle.policy.scheme &&
+	    (remote_is(inode, TYPE_FILE) || remote_is(inode, TYPE_DIRECTORY)))
+		json_set_text(line, "policy", policy_text(text, inode->handle.policy));
 	if (remote_is(inode, TYPE_SYMLINK))
 		json_set_text(line, "target", dump->descent.target);
 

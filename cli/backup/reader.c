@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "cli/shared/descent.h"
+#include "cli/shared/policy.h"
 
 #define damaged(error, ...) error_set(error, EBADMSG, "damaged: " __VA_ARGS__)
 
@@ -158,11 +159,22 @@ static int read_quota(struct quota *quota, const json_t *limits, struct error *e
 	return result;
 }
 
+static int read_policy(struct policy *policy, const json_t *line, struct error *error)
+{
+	const json_t *value = json_object_get(line, "policy");
+
+	*policy = (struct policy){0};
+	if (value &&
+	    (!json_is_string(value) || policy_parse(policy, json_string_value(value), error)))
+		return damaged(error, "\"policy\" names no policy");
+	return 0;
+}
+
 static int read_inode(struct reader *reader, const json_t *line, struct error *error)
 {
 	struct entry *entry = &reader->entry;
 	int result =
-		read_settings(&entry->settings, line, error) ?: read_xattrs(entry, line, error);
+		read_settings(&entry->settings, line, error) ?: read_xattrs(entry, line, error) ?: read_policy(&entry->policy, line, error);
 
 	entry->rdev = entry->link_id = 0;
 	entry->quota.state = QUOTA_NONE;

@@ -23,6 +23,7 @@ struct entry {
 	char target[SYMLINK_MAX_BYTES + 1];
 	json_t *xattrs; /* an array or NULL, for entry_xattr() */
 	struct quota quota;
+	struct policy policy;
 
 	uint64_t offset;
 	struct bytes data;

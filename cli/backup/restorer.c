@@ -11,6 +11,7 @@
 #include "cli/backup/links.h"
 #include "cli/cli.h"
 #include "cli/shared/descent.h"
+#include "cli/shared/policy.h"
 #include "cli/shared/quota.h"
 #include "client/waiter.h"
 
@@ -31,6 +32,8 @@ struct restorer {
 	struct unfinished *last;
 	struct link_table links;
 	char path[DESCENT_MAX_PATH_BYTES + 1];
+	struct policy top_policy;
+	bool has_warned;
 };
 
 struct restorer *restorer_new(struct switchfs *fs, const char *top)
@@ -166,10 +169,34 @@ static int remember_link(struct restorer *restorer, uint64_t link_id, struct han
 	return EXIT_DONE;
 }
 
+/* A smaller cluster can still take the data. What the dump leaves open, the top's policy decides.
+ */
+static int restore_policy(struct restorer *restorer, const struct entry *entry,
+			  struct remote *inode)
+{
+	struct policy policy = entry->policy.scheme ? entry->policy : restorer->top_policy;
+	struct error error;
+
+	if (!restorer->last && !entry->policy.scheme)
+		policy = restorer->top_policy = inode->handle.policy;
+	if (policy_pack(policy) == policy_pack(inode->handle.policy) ||
+	    (entry->type != TYPE_FILE && entry->type != TYPE_DIRECTORY))
+		return 0;
+
+	int result = policy_assign(restorer->fs, inode, policy, &error);
+
+	if (result != -ENODEV)
+		return result ?: remote_look_up(restorer->fs, inode, NULL, inode, NULL);
+	if (!restorer->has_warned)
+		cli_fail("warning: %s; such files get the policy of their directory", error.text);
+	restorer->has_warned = true;
+	return 0;
+}
+
 static int add_inode(struct restorer *restorer, const struct entry *entry)
 {
 	struct remote inode;
-	int result = make(restorer, entry, &inode);
+	int result = make(restorer, entry, &inode) ?: restore_policy(restorer, entry, &inode);
 
 	/* The limits come last, as the tree may be past them. */
 	if (!result && entry->quota.state)

@@ -23,6 +23,8 @@ static const char help[] =
 	"  replay FILE      A trace in CSV, with the columns op and path, and perhaps to, size, "
 	"time\n"
 	"  tree             Recreate the names below --from; with --verify, compare them\n"
+	"  write            Write to one file under the policy of --path, and wait for the nodes\n"
+	"  ticket           Time a data node's check of a ticket alone; see p50_us\n"
 	"  xdp              Time the switch's program alone; see `switchfs bench xdp --help`\n"
 	"\n"
 	"  --path DIR       Where to work; it is made if need be (default: /bench)\n"
@@ -34,7 +36,8 @@ static const char help[] =
 	"  --burst N        create, mkdir: N successive names go into one directory\n"
 	"  --after N        statdir: each one follows N creates\n"
 	"  --size BYTES     training, thumbnail: read and write files of this size (default: no "
-	"data)\n"
+	"data);\n"
+	"                   write: the size of each (default: 4096)\n"
 	"  --timed          replay: keep to the trace's times\n"
 	"  --dry-run        replay: only print the trace as it was understood\n"
 	"  --target KIND    switchfs (default), posix (--path is local) or cephfs ($CEPH_CONF)\n"
@@ -66,6 +69,8 @@ static const char help[] =
 	"  switchfs bench thumbnail --dirs 16\n"
 	"  switchfs bench replay trace.csv --timed\n"
 	"  switchfs bench tree --from /usr/share --path /tree\n"
+	"  switchfs bench write --size 1024 --depth 1 --ops 10000\n"
+	"  switchfs bench ticket\n"
 	"  switchfs bench xdp --quick\n";
 
 struct request {
@@ -100,7 +105,7 @@ static int check_options(const struct request *request)
 		{request->timed || request->dry_run, "--timed and --dry-run belong", "replay"},
 		{bench->burst, "--burst belongs", "create mkdir"},
 		{bench->after, "--after belongs", "statdir"},
-		{bench->size, "--size belongs", "training thumbnail"},
+		{bench->size, "--size belongs", "training thumbnail write"},
 		{bench->rate, "--rate belongs", SINGLES " " MIXES " replay compare"},
 		{is_foreign || request->cost, "--target and --cost belong",
 		 SINGLES " readdir " MIXES " replay"},
@@ -110,7 +115,8 @@ static int check_options(const struct request *request)
 		 "compare"},
 	};
 
-	if (!bench_find(request->name) && !is_among(request->name, "echo tree replay compare"))
+	if (!bench_find(request->name) &&
+	    !is_among(request->name, "echo ticket tree replay compare"))
 		return cli_usage("%s: unknown benchmark; see `switchfs bench --help`",
 				 request->name);
 	for (size_t i = 0; i < ARRAY_SIZE(rules); i++)
@@ -147,6 +153,8 @@ static void fill_in_defaults(struct request *request)
 		       !strcmp(request->target, "switchfs");
 
 	bench->path = bench->path ?: "/bench";
+	if (!strcmp(request->name, "write"))
+		bench->size = bench->size ?: 4 * KIB;
 	bench->ops = bench->ops ?: bench->after ? 100 : 100000;
 	if (!bench->dirs && !compares)
 		bench->dirs = default_dirs(request->name);
@@ -222,11 +230,11 @@ static int run(struct request *request)
 	if (!strcmp(request->name, "compare"))
 		return run_comparison(&request->bench, &request->compare, &request->cluster,
 				      request->json);
-	if (strcmp(request->name, "echo") != 0)
+	if (!is_among(request->name, "echo ticket"))
 		return run_on_target(request, NULL);
 	if (cluster_load(&request->cluster, &config))
 		return EXIT_FAILED;
-	bench_echo(&request->bench, &config);
+	(strcmp(request->name, "echo") ? bench_ticket : bench_echo)(&request->bench, &config);
 	return print_result(request);
 }
 

@@ -15,18 +15,9 @@ const struct node_group node_groups[GROUPS] = {
 static int ask_one(struct switchfs *fs, const struct node *node, uint32_t worker,
 		   struct status *status)
 {
-	struct switchfs_statfs space = {0};
-
-	if (node->group != DATA_NODES)
-		return control_status(fs, node->number + worker, ANSWER_TIMEOUT_US, status);
-
-	int result = control_space(fs, node->number, ANSWER_TIMEOUT_US, &space);
-
-	status->counters[status->count++] =
-		(struct counter){.name = "total_bytes", .value = space.total_bytes};
-	status->counters[status->count++] =
-		(struct counter){.name = "available_bytes", .value = space.available_bytes};
-	return result;
+	if (node->group == DATA_NODES)
+		return control_data_status(fs, node->number, ANSWER_TIMEOUT_US, status);
+	return control_status(fs, node->number + worker, ANSWER_TIMEOUT_US, status);
 }
 
 static void *ask(void *argument)

@@ -34,6 +34,9 @@ static const struct column {
 	{IN(SERVERS), "rounds/s", "aggregations_per_s", PLAIN},
 	{IN(SERVERS), "resends/s", "resends_per_s", PLAIN},
 	{IN(SERVERS) | IN(TRACKERS), "cpu", "cpu_us_per_s", PERCENT_OF_SECOND},
+	{IN(DATA_NODES), "read/s", "read_bytes_per_s", BYTES},
+	{IN(DATA_NODES), "written/s", "written_bytes_per_s", BYTES},
+	{IN(DATA_NODES), "repaired/s", "repaired_bytes_per_s", BYTES},
 	{IN(DATA_NODES), "size", "total_bytes", BYTES},
 	{IN(SERVERS) | IN(DATA_NODES), "free", "available_bytes", BYTES},
 };

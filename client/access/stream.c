@@ -103,9 +103,7 @@ int stream_send(struct stream *stream)
 
 static size_t reply_room(const struct transfer *transfer)
 {
-	bool has_payload = transfer->data && transfer->header.opcode != DATA_WRITE;
-
-	return has_payload ? transfer->header.extent.size : 0;
+	return data_reply_has_payload(transfer->header.opcode) ? transfer->header.size : 0;
 }
 
 static int match_reply(struct stream *stream)
@@ -113,7 +111,7 @@ static int match_reply(struct stream *stream)
 	struct transfer *transfer = TAILQ_FIRST(&stream->transfers);
 
 	stream->reply = data_header_decode(stream->header);
-	if (stream->reply.version != DATA_VERSION)
+	if (stream->reply.protocol != DATA_VERSION)
 		return -EPROTONOSUPPORT;
 	while (transfer != stream->unsent && transfer->header.serial != stream->reply.serial)
 		transfer = TAILQ_NEXT(transfer, link);
@@ -157,6 +155,7 @@ int stream_receive(struct stream *stream, struct transfer **transfer)
 		return answered->header.opcode == DATA_PROVE ? -EKEYREJECTED : -EBADMSG;
 	if (payload.size < reply_room(answered))
 		memset(answered->data + payload.size, 0, reply_room(answered) - payload.size);
+	answered->reply = stream->reply;
 	TAILQ_REMOVE(&stream->transfers, answered, link);
 	stream->answered = NULL;
 	stream->received_bytes = 0;

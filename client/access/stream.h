@@ -27,5 +27,5 @@ void stream_add(struct stream *stream, struct transfer *transfer);
 
 /* After an error from either of these, close it. */
 int stream_send(struct stream *stream);
-/* 1 with a transfer, whose reply's header is in `reply`; 0 if there is nothing more to read. */
+/* 1 with a transfer that has been answered; 0 if there is nothing more to read. */
 int stream_receive(struct stream *stream, struct transfer **transfer);

@@ -11,8 +11,9 @@ struct question {
 };
 
 struct errand {
-	struct transfer transfer;
+	struct data_task task;
 	struct call *call;
+	uint8_t zeros[];
 };
 
 void answer_result(struct call *call, int result, const struct reply *reply)
@@ -56,41 +57,61 @@ enum progress call_ask(struct call *call)
 	return STEP_WAITS;
 }
 
-static void on_errand_done(struct transfer *transfer, int result)
+static void on_errand_done(struct data_task *task, int result)
 {
-	struct errand *errand = container_of(transfer, struct errand, transfer);
+	struct errand *errand = container_of(task, struct errand, task);
 	struct call *call = errand->call;
 
 	free(errand);
 	call_fail(call, result);
-	if (--call->transfers == 0)
+	if (--call->tasks == 0)
 		call_resume(call);
 }
 
-enum progress call_ask_nodes(struct call *call, uint8_t opcode, struct range range,
+static void send_errand(struct call *call, enum task_kind kind, struct range range, uint8_t group)
+{
+	if (range.start >= range.end)
+		return;
+
+	struct errand *errand =
+		calloc(1, sizeof(*errand) + (kind == TASK_WRITE ? range.end - range.start : 0));
+
+	if (!errand) {
+		call_fail(call, -ENOMEM);
+		return;
+	}
+	errand->task =
+		(struct data_task){.group = group, .data = errand->zeros, .done = on_errand_done};
+	errand->call = call;
+	inode_submit(call->inode, &errand->task, kind, range);
+	call->tasks++;
+}
+
+/* Only whole rows can be freed. Writes zeros over the rest of the range, and returns those. */
+static struct range zero_partial_rows(struct call *call, struct range range)
+{
+	uint64_t row_bytes = holding_unit_bytes(call->inode->holding);
+	struct range whole = {
+		min_u64((range.start + row_bytes - 1) / row_bytes * row_bytes, range.end),
+		range.end};
+
+	if (range.end != MAX_FILE_BYTES)
+		whole.end = max_u64(range.end - range.end % row_bytes, whole.start);
+	send_errand(call, TASK_WRITE, (struct range){range.start, whole.start}, 0);
+	send_errand(call, TASK_WRITE, (struct range){whole.end, range.end}, 0);
+	return whole;
+}
+
+enum progress call_ask_nodes(struct call *call, enum task_kind kind, struct range range,
 			     struct range touched)
 {
-	const struct open_inode *inode = call->inode;
-	const struct extent extent = {inode->node.id, inode->layout.generation, range.start,
-				      range.end - range.start};
-	uint64_t chunk = touched.start / CHUNK_BYTES;
+	const struct layout *layout = holding_layout(call->inode->holding);
+	uint16_t slots = layout_touched(layout, touched.start, touched.end - touched.start);
 
-	if (!inode_has_nodes(inode) || touched.start == touched.end)
-		return STEP_DONE;
-	for (int left = __builtin_popcountll(inode->layout.nodes);
-	     left > 0 && chunk * CHUNK_BYTES < touched.end; left--, chunk++) {
-		struct errand *errand = malloc(sizeof(*errand));
-
-		if (!errand) {
-			call_fail(call, -ENOMEM);
-			break;
-		}
-		*errand = (struct errand){
-			{.header = {.opcode = opcode, .extent = extent}, .done = on_errand_done},
-			call};
-		links_submit(inode->files->links, layout_node(&inode->layout, extent.id, chunk),
-			     &errand->transfer);
-		call->transfers++;
-	}
-	return call->transfers ? STEP_WAITS : STEP_DONE;
+	if (slots && kind == TASK_ZERO && layout_is_coded(layout))
+		range = zero_partial_rows(call, range);
+	for (unsigned int group = 0; group < layout->groups; group++)
+		if (slots & layout_group(layout, group))
+			send_errand(call, kind, range, group);
+	return call->tasks ? STEP_WAITS : STEP_DONE;
 }

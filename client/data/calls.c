@@ -47,7 +47,7 @@ void files_settle(struct switchfs *fs, uint64_t id, file_done_fn *done, void *co
 
 static enum progress step_sync_data(struct call *call)
 {
-	return call_ask_nodes(call, DATA_SYNC, call->inode->unsynced, call->inode->unsynced);
+	return call_ask_nodes(call, TASK_SYNC, call->inode->unsynced, call->inode->unsynced);
 }
 
 /* A node that has rebooted syncs happily whatever it has left. */
@@ -57,7 +57,7 @@ static enum progress step_note_synced(struct call *call)
 
 	if (call->outcome.result)
 		return STEP_DONE;
-	if (inode->is_at_risk && inode->reboots_before != links_reboots(inode->files->links))
+	if (inode->is_at_risk && inode->losses_before != holding_layout(inode->holding)->losses)
 		call_fail(call, -EIO);
 	inode->is_at_risk = false;
 	inode->unsynced = (struct range){0, 0};
@@ -113,10 +113,19 @@ void file_close(struct open_file *file, file_done_fn *done, void *context)
 
 /* Truncating and allocating */
 
+/* Another client's write may have left a node behind. */
+static void on_learned(struct call *call, int result, const struct reply *reply)
+{
+	call_fail(call, result);
+	if (!result && reply->attributes.ctime_ns != call->ctime_ns)
+		holding_forget_tickets(call->inode->holding);
+}
+
 static enum progress step_learn_size(struct call *call)
 {
+	call->ctime_ns = call->inode->published.ctime_ns;
 	windows_drop(call->inode);
-	return prepare(call, OP_GETATTR, answer_result) ? call_ask(call) : STEP_DONE;
+	return prepare(call, OP_GETATTR, on_learned) ? call_ask(call) : STEP_DONE;
 }
 
 static enum progress zero(struct call *call, struct range range, struct range touched)
@@ -125,7 +134,7 @@ static enum progress zero(struct call *call, struct range range, struct range to
 		return STEP_DONE;
 	windows_drop(call->inode);
 	range_include(&call->inode->unsynced, touched);
-	return call_ask_nodes(call, DATA_ZERO, range, touched);
+	return call_ask_nodes(call, TASK_ZERO, range, touched);
 }
 
 /* A file that grows is cut too: a writer that died may have left data past the old size. */

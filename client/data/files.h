@@ -1,15 +1,15 @@
 /* A connection's open files as a whole: what client/connection.c needs of them. */
 #pragma once
 
+#include "client/access/holding.h"
 #include "client/data/lease.h"
-#include "client/access/link.h"
 
 struct files;
 
-/* NULL if memory ran out. Free it after the links and the engine; no callback runs any more. */
-struct files *files_new(struct engine *engine, struct links *links, struct lease *lease);
+/* NULL if memory ran out. Free it after cancelling the holdings; no callback runs any more. */
+struct files *files_new(struct engine *engine, struct holdings *holdings, struct lease *lease);
 void files_free(struct files *files);
-/* Call it before freeing the links, so that nothing follows from the transfers that they end. */
+/* Call it before cancelling them, so that nothing follows from the tasks that this ends. */
 void files_abandon(struct files *files);
 
 /* Starts to flush what has been dirty for a while. Returns when more will have been, or NEVER. */

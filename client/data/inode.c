@@ -10,12 +10,12 @@
 /* So long may an older reply be taken to be overtaken, and not from a clock that was set back. */
 #define REORDER_US (10 * US_PER_S)
 
-struct files *files_new(struct engine *engine, struct links *links, struct lease *lease)
+struct files *files_new(struct engine *engine, struct holdings *holdings, struct lease *lease)
 {
 	struct files *files = calloc(1, sizeof(*files));
 
 	if (files) {
-		*files = (struct files){.engine = engine, .links = links, .lease = lease};
+		*files = (struct files){.engine = engine, .holdings = holdings, .lease = lease};
 		TAILQ_INIT(&files->dirty);
 		TAILQ_INIT(&files->throttled);
 	}
@@ -41,6 +41,7 @@ static void inode_free(struct open_inode *inode)
 	}
 	writes_discard(inode);
 	windows_drop(inode);
+	holding_release(inode->holding);
 	idmap_remove(&inode->files->inodes, &inode->node);
 	free(inode);
 }
@@ -93,6 +94,9 @@ void files_merge_attributes(struct switchfs *fs, struct attributes *attributes)
 	struct open_inode *inode = idmap_find(&connection_files(fs)->inodes, attributes->id);
 
 	if (inode) {
+		/* Another client's write may have left a node behind. */
+		if (attributes->ctime_ns > inode->published.ctime_ns)
+			holding_forget_tickets(inode->holding);
 		learn_unless_older(inode, attributes);
 		*attributes = inode->attributes;
 	}
@@ -113,11 +117,15 @@ const struct handle *file_handle(const struct open_file *file)
 static struct open_inode *inode_new(struct files *files, const struct attributes *attributes)
 {
 	struct open_inode *inode = calloc(1, sizeof(*inode));
+	struct holding *holding = holding_new(files->holdings, attributes->id);
 
-	if (!inode || !idmap_try_add(&files->inodes, &inode->node, attributes->id)) {
+	if (!inode || !holding || !idmap_try_add(&files->inodes, &inode->node, attributes->id)) {
+		if (holding)
+			holding_release(holding);
 		free(inode);
 		return NULL;
 	}
+	inode->holding = holding;
 	inode->files = files;
 	inode->unsynced = (struct range){0, attributes->size};
 	TAILQ_INIT(&inode->calls);
@@ -142,8 +150,7 @@ int file_open(struct switchfs *fs, const struct reply *opened, uint64_t director
 		free(file);
 		return -ENOMEM;
 	}
-	if (opened->parts & REPLY_LAYOUT)
-		inode->layout = opened->layout;
+	holding_learn(inode->holding, opened, user);
 	learn_unless_older(inode, &opened->attributes);
 	windows_drop(inode);
 
@@ -243,14 +250,11 @@ void call_resume(struct call *call)
 	inode_run(call->inode);
 }
 
-void inode_transfer(struct open_inode *inode, struct transfer *transfer, uint8_t opcode,
-		    struct range range)
+void inode_submit(struct open_inode *inode, struct data_task *task, enum task_kind kind,
+		  struct range range)
 {
-	uint64_t id = inode->node.id;
-
-	transfer->header = (struct data_header){
-		.opcode = opcode,
-		.extent = {id, inode->layout.generation, range.start, range.end - range.start}};
-	links_submit(inode->files->links,
-		     layout_node(&inode->layout, id, range.start / CHUNK_BYTES), transfer);
+	task->kind = kind;
+	task->offset = range.start;
+	task->size = range.end - range.start;
+	holding_submit(inode->holding, task);
 }

@@ -5,16 +5,13 @@
 #include "client/data/files.h"
 #include "common/base/idmap.h"
 
-/* Data moves in units that start at a multiple of this, or in parts of one. */
-#define UNIT_BYTES DATA_MAX_PAYLOAD_BYTES
-
 struct call;
 struct piece;
 struct window;
 
 struct files {
 	struct engine *engine;
-	struct links *links;
+	struct holdings *holdings;
 	struct lease *lease;
 	struct idmap inodes;
 	TAILQ_HEAD(, open_inode) dirty;	    /* the longest dirty first */
@@ -31,7 +28,7 @@ struct range {
 struct open_inode {
 	struct idmap_node node;
 	struct files *files;
-	struct layout layout;
+	struct holding *holding;
 	struct attributes published; /* as a server last gave them */
 	uint64_t learned_us;
 	struct attributes attributes; /* with the unpublished writes */
@@ -50,8 +47,8 @@ struct open_inode {
 	size_t storing;	       /* pieces on their way */
 	struct range unsynced; /* at first everything: an earlier open may have written it */
 
-	bool is_at_risk;	 /* a node has acknowledged a write that it has not synced */
-	uint64_t reboots_before; /* links_reboots() at the first of those */
+	bool is_at_risk;       /* a node has acknowledged a write that it has not synced */
+	uint8_t losses_before; /* the layout's, at the first of those */
 
 	/* Reading */
 	TAILQ_HEAD(windows, window) windows; /* read ahead, without gaps */
@@ -92,8 +89,9 @@ struct call {
 	void *copy; /* of the data, if the call has had to wait */
 	struct lock lock;
 	int mode;
+	int64_t ctime_ns; /* before it asked */
 	bool closes, has_closed;
-	size_t transfers;
+	size_t tasks;
 	struct question *question;
 };
 
@@ -115,9 +113,9 @@ void inode_run(struct open_inode *inode);
 void inode_learn(struct open_inode *inode, const struct attributes *attributes);
 void inode_show_writes(struct open_inode *inode);
 
-/* Sends a transfer on part of one chunk to the node that holds it. */
-void inode_transfer(struct open_inode *inode, struct transfer *transfer, uint8_t opcode,
-		    struct range range);
+/* Starts a read or a write within one unit. */
+void inode_submit(struct open_inode *inode, struct data_task *task, enum task_kind kind,
+		  struct range range);
 
 static inline bool file_is_writable(const struct open_file *file)
 {
@@ -126,12 +124,14 @@ static inline bool file_is_writable(const struct open_file *file)
 
 static inline bool inode_has_nodes(const struct open_inode *inode)
 {
-	return inode->layout.policy != LAYOUT_NONE;
+	return holding_layout(inode->holding)->groups;
 }
 
-static inline uint64_t unit_end(uint64_t offset)
+static inline uint64_t unit_end(const struct open_inode *inode, uint64_t offset)
 {
-	return offset - offset % UNIT_BYTES + UNIT_BYTES;
+	uint64_t unit_bytes = holding_unit_bytes(inode->holding);
+
+	return offset - offset % unit_bytes + unit_bytes;
 }
 
 static inline void range_include(struct range *range, struct range more)
@@ -156,8 +156,8 @@ enum progress call_ask(struct call *call);
 /* An answer_fn that only keeps a failure. */
 void answer_result(struct call *call, int result, const struct reply *reply);
 
-/* Sends a request on the range to each node that holds a chunk of `touched`. */
-enum progress call_ask_nodes(struct call *call, uint8_t opcode, struct range range,
+/* Frees or syncs the range in each group that has a part of `touched`. */
+enum progress call_ask_nodes(struct call *call, enum task_kind kind, struct range range,
 			     struct range touched);
 
 /* write.c */

@@ -10,14 +10,14 @@
 
 #define MAX_AHEAD_BYTES (12 * MIB)  /* of one inode: a chunk on each of three nodes */
 #define MAX_WINDOW_BYTES (64 * MIB) /* of a connection; past it nothing is read ahead */
-#define MAX_READ_WINDOWS (FILE_MAX_IO_BYTES / UNIT_BYTES + 1)
+#define MAX_READ_WINDOWS (FILE_MAX_IO_BYTES / MIN_UNIT_BYTES + 2)
 
 struct window {
-	struct transfer transfer;
+	struct data_task task;
 	struct files *files;
 	TAILQ_ENTRY(window) link;
 	struct range range;
-	unsigned int users; /* the transfer, the inode's list and each read */
+	unsigned int users; /* the task, the inode's list and each read */
 	bool has_arrived;
 	int result;
 	SLIST_HEAD(, use) waiting;
@@ -133,9 +133,9 @@ static void finish(struct read *read)
 	inode_run(inode);
 }
 
-static void on_fetched(struct transfer *transfer, int result)
+static void on_fetched(struct data_task *task, int result)
 {
-	struct window *window = container_of(transfer, struct window, transfer);
+	struct window *window = container_of(task, struct window, task);
 
 	window->has_arrived = true;
 	window->result = result;
@@ -147,7 +147,7 @@ static void on_fetched(struct transfer *transfer, int result)
 	window_release(window);
 }
 
-/* The caller is its one user beside the transfer. NULL if memory ran out. */
+/* The caller is its one user beside the task. NULL if memory ran out. */
 static struct window *fetch(struct open_inode *inode, struct range range)
 {
 	size_t size = range.end - range.start;
@@ -155,13 +155,13 @@ static struct window *fetch(struct open_inode *inode, struct range range)
 
 	if (!window)
 		return NULL;
-	*window = (struct window){.transfer = {.data = window->data, .done = on_fetched},
+	*window = (struct window){.task = {.data = window->data, .done = on_fetched},
 				  .files = inode->files,
 				  .range = range,
 				  .users = 2};
 	inode->files->window_bytes += size;
 	writes_send(inode, range);
-	inode_transfer(inode, &window->transfer, DATA_READ, range);
+	inode_submit(inode, &window->task, TASK_READ, range);
 	return window;
 }
 
@@ -180,14 +180,15 @@ static struct window *window_for(struct open_inode *inode, struct range range)
 
 static void use_windows(struct read *read)
 {
+	struct open_inode *inode = read->call->inode;
 	struct range range = read->call->range;
 
-	for (uint64_t at = range.start; at < range.end; at = unit_end(at)) {
+	for (uint64_t at = range.start; at < range.end; at = unit_end(inode, at)) {
 		struct use *use = &read->uses[read->count];
 
 		use->read = read;
-		use->window = window_for(read->call->inode,
-					 (struct range){at, min_u64(unit_end(at), range.end)});
+		use->window = window_for(
+			inode, (struct range){at, min_u64(unit_end(inode, at), range.end)});
 		if (!use->window) {
 			call_fail(read->call, -ENOMEM);
 			return;
@@ -228,9 +229,10 @@ static void read_ahead(struct open_inode *inode, struct range range)
 	inode->streak_bytes += range.end - range.start;
 	for (uint64_t at = last ? last->range.end : range.start;
 	     ahead && at < end && inode->files->window_bytes < MAX_WINDOW_BYTES;
-	     at = unit_end(at)) {
+	     at = unit_end(inode, at)) {
 		struct window *window = fetch(
-			inode, (struct range){at, min_u64(unit_end(at), inode->attributes.size)});
+			inode,
+			(struct range){at, min_u64(unit_end(inode, at), inode->attributes.size)});
 
 		if (!window)
 			return;

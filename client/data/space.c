@@ -79,11 +79,11 @@ void space_ask(struct switchfs *fs, uint64_t nodes, uint64_t timeout_us, file_do
 	for (struct query *query = survey->queries; nodes; nodes &= nodes - 1, query++) {
 		query->survey = survey;
 		query->transfer = (struct transfer){
-			.header = {.opcode = DATA_SPACE, .extent.size = sizeof(query->answer)},
+			.header = {.opcode = DATA_SPACE, .size = sizeof(query->answer)},
 			.data = query->answer,
-			.timeout_us = timeout_us,
+			.patience_us = timeout_us,
 			.done = on_answer};
-		links_submit(survey->files->links, __builtin_ctzll(nodes), &query->transfer);
+		links_submit(connection_links(fs), __builtin_ctzll(nodes), &query->transfer);
 	}
 }
 

@@ -1,7 +1,7 @@
 /*
- * Write-behind. Adjacent writes gather in a piece, which leaves when it is full or in the way. A
- * chunk has one node, which runs what it gets in order: that keeps overlapping writes in order, and
- * lets a read see the writes before it. The size is published only after the nodes have the data.
+ * Write-behind. Adjacent writes gather in a piece, which leaves when it is full or in the way. The
+ * holding keeps overlapping writes in order, and lets a read see the writes before it. The size is
+ * published only after the nodes have the data.
  */
 #include <assert.h>
 #include <errno.h>
@@ -14,7 +14,7 @@
 #define EVERYTHING ((struct range){0, MAX_FILE_BYTES})
 
 struct piece {
-	struct transfer transfer;
+	struct data_task task;
 	struct open_inode *inode;
 	struct range range;
 	size_t capacity;
@@ -24,7 +24,7 @@ struct piece {
 static void piece_free(struct piece *piece)
 {
 	piece->inode->files->unstored_bytes -= sizeof(*piece) + piece->capacity;
-	free(piece->transfer.data);
+	free(piece->task.data);
 	free(piece);
 }
 
@@ -44,15 +44,15 @@ static void note_failure(struct open_inode *inode, int result)
 		file->failure = file->failure ?: result;
 }
 
-static void on_stored(struct transfer *transfer, int result)
+static void on_stored(struct data_task *task, int result)
 {
-	struct piece *piece = container_of(transfer, struct piece, transfer);
+	struct piece *piece = container_of(task, struct piece, task);
 	struct open_inode *inode = piece->inode;
 	struct files *files = inode->files;
 
 	if (!result && !inode->is_at_risk) {
 		inode->is_at_risk = true;
-		inode->reboots_before = links_reboots(files->links);
+		inode->losses_before = task->losses;
 	}
 	if (result)
 		note_failure(inode, result);
@@ -78,7 +78,7 @@ void writes_send(struct open_inode *inode, struct range range)
 		return;
 	inode->gathering = NULL;
 	inode->storing++;
-	inode_transfer(inode, &piece->transfer, DATA_WRITE, piece->range);
+	inode_submit(inode, &piece->task, TASK_WRITE, piece->range);
 }
 
 static struct piece *piece_new(struct open_inode *inode, uint64_t offset)
@@ -87,7 +87,7 @@ static struct piece *piece_new(struct open_inode *inode, uint64_t offset)
 
 	if (piece) {
 		*piece = (struct piece){
-			.transfer.done = on_stored, .inode = inode, .range = {offset, offset}};
+			.task.done = on_stored, .inode = inode, .range = {offset, offset}};
 		inode->files->unstored_bytes += sizeof(*piece);
 	}
 	return piece;
@@ -96,17 +96,17 @@ static struct piece *piece_new(struct open_inode *inode, uint64_t offset)
 static bool piece_reserve(struct piece *piece, size_t size)
 {
 	assert(size > 0);
-	if (piece->transfer.data && size <= piece->capacity)
+	if (piece->task.data && size <= piece->capacity)
 		return true;
 
-	size_t room = unit_end(piece->range.start) - piece->range.start;
+	size_t room = unit_end(piece->inode, piece->range.start) - piece->range.start;
 	size_t grown = min_u64(8 * piece->capacity, room);
 	size_t capacity = grown > size ? grown : size;
-	uint8_t *data = realloc(piece->transfer.data, capacity);
+	uint8_t *data = realloc(piece->task.data, capacity);
 
 	if (data) {
 		piece->inode->files->unstored_bytes += capacity - piece->capacity;
-		piece->transfer.data = data;
+		piece->task.data = data;
 		piece->capacity = capacity;
 	}
 	return data;
@@ -128,12 +128,12 @@ static int gather(struct open_inode *inode, struct range range, const uint8_t *d
 			writes_discard(inode);
 		return -ENOMEM;
 	}
-	memcpy(piece->transfer.data + (range.start - piece->range.start), data,
+	memcpy(piece->task.data + (range.start - piece->range.start), data,
 	       range.end - range.start);
 	piece->range.end = max_u64(piece->range.end, range.end);
 	piece->is_reserved = is_reserved;
 	/* Others can see an append's range already, so it does not linger. */
-	if (is_reserved || piece->range.end % UNIT_BYTES == 0)
+	if (is_reserved || piece->range.end == unit_end(inode, piece->range.start))
 		writes_send(inode, EVERYTHING);
 	return 0;
 }
@@ -158,10 +158,12 @@ static enum progress copy_in(struct call *call, bool is_reserved)
 		return STEP_DONE;
 	windows_drop(inode);
 	range_include(&inode->unsynced, range);
-	for (uint64_t at = range.start; at < range.end && !call->outcome.result; at = unit_end(at))
-		call_fail(call, gather(inode, (struct range){at, min_u64(unit_end(at), range.end)},
-				       (const uint8_t *)call->data.data + (at - range.start),
-				       is_reserved));
+	for (uint64_t at = range.start; at < range.end && !call->outcome.result;
+	     at = unit_end(inode, at))
+		call_fail(call,
+			  gather(inode, (struct range){at, min_u64(unit_end(inode, at), range.end)},
+				 (const uint8_t *)call->data.data + (at - range.start),
+				 is_reserved));
 	if (!is_reserved && !call->outcome.result)
 		inode->written_end = max_u64(inode->written_end, range.end);
 	note_written(inode, call->file);

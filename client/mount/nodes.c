@@ -89,6 +89,7 @@ void node_set_handle(struct node *node, const struct handle *handle)
 	node->handle.stamp = handle->stamp;
 	node->handle.signature = handle->signature;
 	node->handle.quota_root = handle->quota_root;
+	node->handle.policy = handle->policy;
 	node->handle.mode = handle->mode;
 	node->handle.uid = handle->uid;
 	node->handle.gid = handle->gid;
@@ -105,6 +106,7 @@ void node_get_handle(const struct node *node, struct handle *handle)
 				  .stamp = node->handle.stamp,
 				  .signature = node->handle.signature,
 				  .quota_root = node->handle.quota_root,
+				  .policy = node->handle.policy,
 				  .mode = node->handle.mode,
 				  .uid = node->handle.uid,
 				  .gid = node->handle.gid};

@@ -33,6 +33,7 @@ struct node {
 	struct {
 		uint64_t stamp, signature, quota_root;
 		uint32_t mode, uid, gid;
+		struct policy policy;
 		struct acl *acls; /* access and default; NULL if it has neither */
 	} handle;
 };

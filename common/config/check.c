@@ -184,6 +184,9 @@ int config_check(const struct config *config, struct error *error)
 		return error_set(error, EINVAL,
 				 "no metadata server: add a section [mds0] with an address, and "
 				 "without `joins`");
+	if (config->data.key_period_us < config->data.ticket_lifetime_us)
+		return error_set(error, EINVAL,
+				 "data.key_period is shorter than data.ticket_lifetime");
 	result = check_switch(config, error) ?: check_leaves(config, error);
 	result = result ?: check_tracker(config, error) ?: check_data_nodes(config, error);
 	return result ?: check_paths(config, error);

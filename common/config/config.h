@@ -131,12 +131,26 @@ struct host_config {
 	char store[CONFIG_PATH_BYTES];
 };
 
+/* [data]: what all data nodes and their clients share. */
+struct storage_config {
+	uint64_t ticket_lifetime_us; /* 1 min */
+	uint64_t key_period_us;	     /* 1 h */
+	uint64_t failover_us;	     /* 2 s */
+	uint64_t replace_after_us;   /* 10 min */
+	uint64_t repair_bytes_per_s; /* "repair_rate"; 64 MiB */
+	uint64_t scrub_interval_us;  /* 168 h */
+	uint64_t parity_pool_bytes;  /* 64 MiB */
+	bool datagrams;		     /* "on" */
+	bool offload;		     /* "on" */
+	uint32_t offload_entries;    /* 1024 */
+};
+
 /* [dataN] */
 struct data_config {
 	bool present;
 	bool joins;
 	uint32_t ip;   /* "address" */
-	uint32_t port; /* 7430; TCP */
+	uint32_t port; /* 7430; TCP and UDP */
 	char store[CONFIG_PATH_BYTES];
 };
 
@@ -198,6 +212,7 @@ struct config {
 	struct switch_config sw;
 	struct tracker_config tracker;
 	struct mds_config mds;
+	struct storage_config data;
 	struct client_config client;
 	struct monitor_config monitor;
 	struct spine_config spines[MAX_RANGES];

@@ -11,6 +11,7 @@
 #define PORT(field) COUNT(field, 1, UINT16_MAX)
 #define SIZE(field, min, max) AT(field), VALUE_SIZE, min, max, NULL
 #define DURATION(field, min) AT(field), VALUE_DURATION, min, US_PER_S * 3600 * 24, NULL
+#define LONG_DURATION(field) AT(field), VALUE_DURATION, US_PER_S, US_PER_S * 3600 * 24 * 365, NULL
 #define ON_OFF(field) AT(field), VALUE_ON_OFF, 0, 1, NULL
 #define CHOICE(field, choices) AT(field), VALUE_CHOICE, 0, 0, choices
 #define ADDRESS(field) AT(field), VALUE_ADDRESS, 0, 0, NULL
@@ -90,6 +91,27 @@ const struct config_key config_keys[] = {
 	{"mds", "waiting_requests", COUNT(mds.waiting_requests, 1, MAX_TABLE), "8192",
 	 "Requests that may wait in a worker"},
 
+	{"data", "ticket_lifetime", DURATION(data.ticket_lifetime_us, 100 * US_PER_MS), "1min",
+	 "Time for which a ticket lets a client reach a file's data"},
+	{"data", "key_period", DURATION(data.key_period_us, 100 * US_PER_MS), "1h",
+	 "Time for which one key signs tickets; at least ticket_lifetime"},
+	{"data", "failover", DURATION(data.failover_us, 10 * US_PER_MS), "2s",
+	 "Time for which a node may be silent before a client goes on without it"},
+	{"data", "replace_after", LONG_DURATION(data.replace_after_us), "10min",
+	 "Time for which a node may be down before others take over its copies"},
+	{"data", "repair_rate", SIZE(data.repair_bytes_per_s, 64 * KIB, 64 * KIB * MIB), "64MiB",
+	 "What a node repairs or scrubs in a second"},
+	{"data", "scrub_interval", LONG_DURATION(data.scrub_interval_us), "168h",
+	 "Time between a node's checks of all that it holds"},
+	{"data", "parity_pool", SIZE(data.parity_pool_bytes, 64 * KIB, 4096 * MIB), "64MiB",
+	 "A node's memory for parity that is being summed up"},
+	{"data", "datagrams", ON_OFF(data.datagrams), "on",
+	 "Whether small writes of replicated files go as datagrams"},
+	{"data", "offload", ON_OFF(data.offload), "on",
+	 "Whether a node has its kernel forward those, if it may load the program"},
+	{"data", "offload_entries", COUNT(data.offload_entries, 1, MAX_TABLE), "1024",
+	 "Writes of several datagrams that the kernel keeps a verdict on"},
+
 	{"monitor", "listen", CHOICE(monitor.listen, listens), "loopback",
 	 "Whether a daemon serves metrics on 127.0.0.1, on its own address or on all"},
 	{"monitor", "port", COUNT(monitor.port, 0, UINT16_MAX - 300), "7500",
@@ -138,11 +160,12 @@ const struct config_key config_keys[] = {
 	 "Whether it comes by `switchfs cluster add`, after the file system was made"},
 
 	{DATA_SECTION, "address", ADDRESS(data_nodes[0].ip), NULL, "The data node's address"},
-	{DATA_SECTION, "port", PORT(data_nodes[0].port), "7430", "Its TCP port"},
+	{DATA_SECTION, "port", PORT(data_nodes[0].port), "7430", "Its TCP and UDP port"},
 	{DATA_SECTION, "store", PATH(data_nodes[0].store), NULL, "Directory of its chunks"},
 	{DATA_SECTION, "joins", ON_OFF(data_nodes[0].joins), "off",
 	 "Whether it comes by `switchfs cluster add`"},
 };
 
 const size_t config_key_count = ARRAY_SIZE(config_keys);
-_Static_assert(ARRAY_SIZE(config_keys) <= CONFIG_MAX_KEYS, "a section's keys are tracked as bits");
+_Static_assert(ARRAY_SIZE(config_keys) <= CONFIG_MAX_KEYS,
+	       "the parser notes where each key is set");

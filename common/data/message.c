@@ -1,23 +1,43 @@
 /* Encodes data messages, and tags each with Poly1305 under a key of its own. */
 #include "common/data/message.h"
 
+#include <assert.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sodium.h>
 
 #define PROBE_INTERVAL_S 5
 
+static void codec_u32(struct codec *codec, uint32_t *value)
+{
+	uint32_t little = codec->encoding ? htole32(*value) : 0;
+
+	codec_raw(codec, &little, sizeof(little));
+	*value = le32toh(little);
+}
+
 static void codec_header(struct codec *codec, struct data_header *header)
 {
-	codec_u8(codec, &header->version);
+	codec_u8(codec, &header->protocol);
 	codec_u8(codec, &header->opcode);
+	codec_u8(codec, &header->flags);
 	codec_u8(codec, &header->status);
+	codec_u8(codec, &header->culprit);
+	codec_u8(codec, &header->group);
+	codec_u8(codec, &header->cell);
+	codec_u16(codec, &header->summed);
+	codec_u32(codec, &header->patience_ms);
+	codec_u32(codec, &header->epoch);
+	codec_u32(codec, &header->payload_bytes);
 	codec_u64(codec, &header->serial);
-	codec_u64(codec, &header->payload_bytes);
-	codec_u64(codec, &header->extent.id);
-	codec_u64(codec, &header->extent.generation);
-	codec_u64(codec, &header->extent.offset);
-	codec_u64(codec, &header->extent.size);
+	codec_u64(codec, &header->id);
+	codec_u64(codec, &header->offset);
+	codec_u64(codec, &header->size);
+	codec_u64(codec, &header->version);
+	codec_u64(codec, &header->staged);
+	codec_raw(codec, &header->route, sizeof(header->route));
+	codec_raw(codec, &header->ticket, sizeof(header->ticket));
+	assert(codec_is_complete(codec));
 }
 
 void codec_data_hello(struct codec *codec, struct data_hello *hello)
@@ -80,7 +100,7 @@ void data_header_seal(struct data_seal *seal, struct data_header *header, const 
 {
 	struct codec codec = encoder(out, DATA_FIELDS_BYTES);
 
-	header->version = DATA_VERSION;
+	header->protocol = DATA_VERSION;
 	codec_header(&codec, header);
 	next_tag(seal, out, (struct bytes){payload, header->payload_bytes},
 		 out + DATA_FIELDS_BYTES);

@@ -255,3 +255,26 @@ uint8_t view_data_holder(const struct view *view, uint8_t node, uint16_t shard)
 		node = view_heir(view, node, shard);
 	return node;
 }
+
+uint64_t view_holders(const struct view *view, const struct layout *layout, uint64_t id,
+		      uint16_t slots)
+{
+	uint64_t holders = 0;
+
+	if (layout_is_redundant(layout))
+		return layout_nodes_of(layout, slots);
+	FOR_EACH_BIT(slot, slots)
+		holders |= HOST_BIT(view_data_holder(view, layout->nodes[slot], id_shard(id)));
+	return holders;
+}
+
+uint16_t view_slots_held(const struct view *view, const struct layout *layout, uint64_t id,
+			 uint64_t nodes)
+{
+	uint16_t slots = 0;
+
+	FOR_EACH_BIT(slot, layout_all(layout))
+		if (view_holders(view, layout, id, SLOT_BIT(slot)) & nodes)
+			slots |= SLOT_BIT(slot);
+	return slots;
+}

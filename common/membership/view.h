@@ -51,5 +51,10 @@ unsigned int view_count_moving(const struct config *config, uint16_t end);
 
 /* The data node that holds what a layout puts on `node`, for the files of a shard. */
 uint8_t view_data_holder(const struct view *view, uint8_t node, uint16_t shard);
+/* The nodes that hold the slots of a file, and the reverse. Only single copies go to heirs. */
+uint64_t view_holders(const struct view *view, const struct layout *layout, uint64_t id,
+		      uint16_t slots);
+uint16_t view_slots_held(const struct view *view, const struct layout *layout, uint64_t id,
+			 uint64_t nodes);
 /* Where a shard of a node that leaves, or has left, goes. */
 uint8_t view_heir(const struct view *view, uint8_t node, uint16_t shard);

@@ -35,11 +35,17 @@ static const uint16_t fields_of[OPCODES] = {
 	[OP_GETXATTR] = KNOWN | INODE | FLAGS | ATTRIBUTE,
 	[OP_SETXATTR] = KNOWN | SINCE | INODE | FLAGS | ATTRIBUTE | VALUE,
 	[OP_LISTXATTR] = KNOWN | INODE | FLAGS,
+	[OP_POLICY] = KNOWN | SINCE | INODE | FLAGS | NUMBER,
 	[OP_REFRESH] = KNOWN,
 	[OP_SEARCH] = KNOWN,
 	[OP_READDIR] = KNOWN | FLAGS | SECOND_NAME | NUMBER,
 	[OP_PUBLISH] = KNOWN | SINCE | FLAGS | NUMBER,
 	[OP_LOCK] = KNOWN | SINCE | FLAGS | LOCK,
+	[OP_TICKET] = KNOWN,
+	[OP_EXCLUDE] = KNOWN | SINCE | NUMBER,
+	[OP_WARRANT] = KNOWN | NUMBER,
+	[OP_CUSTODY] = KNOWN | SINCE | FLAGS | NUMBER | VALUE,
+	[OP_CENSUS] = KNOWN | VALUE,
 	[OP_SYNC] = KNOWN | FLAGS | NUMBER,
 	[OP_STATUS] = KNOWN,
 	[OP_REVOKE] = KNOWN | NUMBER,
@@ -75,22 +81,30 @@ static void codec_count(struct codec *codec, uint8_t *count, uint8_t max)
 		*count = 0;
 }
 
-/* A spare bit of the mode announces the root, so that a handle with none is no longer for it. */
+/* Spare bits of the mode announce these, so that a handle without them is no longer for them. */
 #define MODE_HAS_QUOTA (1U << 16)
+#define MODE_HAS_POLICY (1U << 17)
 
 void codec_handle_claims(struct codec *codec, struct handle *handle)
 {
-	uint32_t mode =
-		codec->encoding ? handle->mode | (handle->quota_root ? MODE_HAS_QUOTA : 0) : 0;
+	uint32_t mode = 0;
+
+	if (codec->encoding)
+		mode = handle->mode | (handle->quota_root ? MODE_HAS_QUOTA : 0) |
+		       (handle->policy.scheme ? MODE_HAS_POLICY : 0);
 
 	codec_varint(codec, &handle->id);
 	codec_varint(codec, &handle->stamp);
 	codec_varint32(codec, &mode);
-	handle->mode = mode & ~MODE_HAS_QUOTA;
+	handle->mode = mode & ~(MODE_HAS_QUOTA | MODE_HAS_POLICY);
 	if (mode & MODE_HAS_QUOTA)
 		codec_varint(codec, &handle->quota_root);
 	else
 		handle->quota_root = 0;
+	if (mode & MODE_HAS_POLICY)
+		codec_policy(codec, &handle->policy);
+	else
+		handle->policy = (struct policy){0};
 	codec_varint32(codec, &handle->uid);
 	codec_varint32(codec, &handle->gid);
 	codec_acl(codec, &handle->acl);
@@ -199,7 +213,7 @@ void codec_reply(struct codec *codec, struct reply *reply)
 	codec_varint(codec, &reply->sequence);
 	codec_u8(codec, &reply->status);
 	codec_u8(codec, &reply->parts);
-	codec_require(codec, reply->slot < MAX_WINDOW && reply->parts < 2 * REPLY_LAYOUT);
+	codec_require(codec, reply->slot < MAX_WINDOW && reply->parts < 2 * REPLY_GRANT);
 
 	if (reply->parts & REPLY_ATTRIBUTES)
 		codec_attributes(codec, &reply->attributes);
@@ -207,6 +221,8 @@ void codec_reply(struct codec *codec, struct reply *reply)
 		codec_handle(codec, &reply->handle);
 	if (reply->parts & REPLY_LAYOUT)
 		codec_layout(codec, &reply->layout);
+	if (reply->parts & REPLY_GRANT)
+		codec_grant(codec, &reply->grant);
 	if (reply->parts & REPLY_NUMBERS) {
 		codec_varint(codec, &reply->number);
 		codec_varint(codec, &reply->stamp);
@@ -220,6 +236,16 @@ void codec_export_cursor(struct codec *codec, struct export_cursor *cursor)
 	codec_varint(codec, &cursor->incarnation);
 	codec_varint(codec, &cursor->offset);
 	codec_u16(codec, &cursor->receiver);
+}
+
+void codec_census(struct codec *codec, struct census *census)
+{
+	codec_u8(codec, &census->node);
+	codec_bool(codec, &census->only_stale);
+	codec_i64(codec, &census->since_ns);
+	codec_u16(codec, &census->shard);
+	codec_varint(codec, &census->after);
+	codec_require(codec, census->node < MAX_HOSTS);
 }
 
 void codec_listed(struct codec *codec, struct listed *listed)

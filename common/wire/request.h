@@ -26,6 +26,7 @@ struct handle {
 	uint32_t uid;
 	uint32_t gid;
 	struct acl acl, default_acl; /* a directory's */
+	struct policy policy;
 	uint64_t quota_root;
 	uint64_t signature;
 };
@@ -66,6 +67,7 @@ enum opcode {
 	OP_GETXATTR = 11,
 	OP_SETXATTR = 12,
 	OP_LISTXATTR = 13, /* the data is names, each with a NUL */
+	OP_POLICY = 14,	   /* `number` is a packed policy */
 
 	/* On the context's directory, at its owner */
 	OP_REFRESH = 16, /* a new handle for an old one; with none, the root's */
@@ -75,6 +77,13 @@ enum opcode {
 	/* On the context's open file */
 	OP_PUBLISH = 33, /* what has been written to it, or that it is closed */
 	OP_LOCK = 34,
+	OP_TICKET = 35,
+	OP_EXCLUDE = 36, /* the data nodes in the mask `number` miss a write; see CUSTODY_EXCLUDE */
+
+	/* From a data node, on the file `number` or on the worker's files */
+	OP_WARRANT = 40, /* a ticket with all rights; the reply's stamp is 1 if the file is open */
+	OP_CUSTODY = 41, /* `flags` is an enum custody_action, and the value a mask of nodes */
+	OP_CENSUS = 42,	 /* the value is a struct census */
 
 	/* On the worker */
 	OP_SYNC = 48,
@@ -181,6 +190,32 @@ enum garbage_flag {
 
 #define GARBAGE_MAX_IDS 160
 
+/* Each raises the layout's epoch. The reply's number is the mask of those nodes that it was done
+ * to. */
+enum custody_action {
+	CUSTODY_EXCLUDE,  /* makes them stale, but in no group that cannot do without them */
+	CUSTODY_REBOOTED, /* the same, and counts a loss where it cannot be done */
+	CUSTODY_WIPED,	  /* makes them stale, whatever that leaves */
+	CUSTODY_JOIN,	  /* starts their repair */
+	CUSTODY_FINISH,	  /* ends it, unless they have been excluded again */
+	CUSTODY_EVICT,	  /* gives their slots to other nodes */
+	CUSTODY_ACTIONS,
+};
+
+/*
+ * Asks for the ids of files that a data node has a part of, a page at a time. The reply's data is
+ * 64-bit ids, and its number and stamp are the next `shard` and `after`.
+ */
+struct census {
+	uint8_t node;
+	bool only_stale;
+	int64_t since_ns; /* leaves out files that are closed and were changed before this */
+	uint16_t shard;
+	uint64_t after;
+};
+
+#define CENSUS_MAX_IDS 160
+
 enum survey_kind {
 	/* The data is pairs of varints: a directory, and its requests a second at this worker. */
 	SURVEY_HOT = 1,
@@ -192,6 +227,11 @@ enum survey_kind {
 	/* The data is the worker's usage of the root `number`, and from its owner then its quota.
 	 */
 	SURVEY_USAGE = 4,
+	/*
+	 * The data is a varint for each data node: the files in which it is stale. The reply's
+	 * number is the mask of those that have been silent for data.replace_after.
+	 */
+	SURVEY_STALE = 5,
 };
 
 enum lock_type {
@@ -277,6 +317,7 @@ enum reply_part {
 	REPLY_DATA = 8,
 	REPLY_LAST = 16, /* of the pages of a listing or a scan; it adds no field */
 	REPLY_LAYOUT = 32,
+	REPLY_GRANT = 64,
 };
 
 struct reply {
@@ -287,6 +328,7 @@ struct reply {
 	struct attributes attributes;
 	struct handle handle;
 	struct layout layout;
+	struct grant grant;
 	uint64_t number;
 	uint64_t stamp;
 	struct bytes data;
@@ -311,6 +353,7 @@ void codec_request(struct codec *codec, struct request *request);
 void codec_reply(struct codec *codec, struct reply *reply);
 void codec_lock(struct codec *codec, struct lock *lock);
 void codec_export_cursor(struct codec *codec, struct export_cursor *cursor);
+void codec_census(struct codec *codec, struct census *census);
 void codec_listed(struct codec *codec, struct listed *listed);
 void codec_scanned(struct codec *codec, struct scanned *scanned);
 

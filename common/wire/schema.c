@@ -16,27 +16,6 @@ void codec_attributes(struct codec *codec, struct attributes *attributes)
 	codec_i64(codec, &attributes->ctime_ns);
 }
 
-void codec_layout(struct codec *codec, struct layout *layout)
-{
-	codec_u8(codec, &layout->policy);
-	codec_u8(codec, &layout->chunk_shift);
-	codec_u8(codec, &layout->copies);
-	codec_u8(codec, &layout->parities);
-	codec_varint(codec, &layout->nodes);
-	codec_varint32(codec, &layout->generation);
-	codec_require(codec, layout->policy == LAYOUT_STRIPED && layout->nodes &&
-				     layout->chunk_shift == LAYOUT_CHUNK_SHIFT);
-}
-
-uint8_t layout_node(const struct layout *layout, uint64_t id, uint64_t chunk)
-{
-	uint64_t nodes = layout->nodes;
-
-	for (uint64_t skip = (id_shard(id) + chunk) % __builtin_popcountll(nodes); skip > 0; skip--)
-		nodes &= nodes - 1;
-	return __builtin_ctzll(nodes);
-}
-
 const char *const quota_measure_names[QUOTA_MEASURES] = {"inodes", "bytes"};
 
 void codec_usage(struct codec *codec, struct usage *usage)
@@ -62,7 +41,8 @@ enum inode_part {
 	PART_LAYOUT = 8,
 	PART_ACLS = 16,
 	PART_QUOTA = 32,
-	PARTS_END = 64,
+	PART_POLICY = 64,
+	PARTS_END = 128,
 };
 
 void codec_inode(struct codec *codec, struct inode *inode)
@@ -71,11 +51,13 @@ void codec_inode(struct codec *codec, struct inode *inode)
 
 	if (codec->encoding) {
 		flags = inode->flags | (inode->version ? PART_VERSION : 0) |
-			(inode->layout.policy ? PART_LAYOUT : 0) |
+			(inode->layout.groups ? PART_LAYOUT : 0) |
+			(inode->policy.scheme ? PART_POLICY : 0) |
 			(inode->acl.count || inode->default_acl.count ? PART_ACLS : 0) |
 			(inode->quota_root || inode->quota.state ? PART_QUOTA : 0);
 	} else {
 		inode->version = inode->acl.count = inode->default_acl.count = 0;
+		inode->policy = (struct policy){0};
 		inode->layout = (struct layout){0};
 		inode->quota_root = 0;
 		inode->quota = (struct quota){QUOTA_NONE, NO_LIMITS};
@@ -98,6 +80,8 @@ void codec_inode(struct codec *codec, struct inode *inode)
 		codec_varint(codec, &inode->quota_root);
 		codec_quota(codec, &inode->quota);
 	}
+	if (flags & PART_POLICY)
+		codec_policy(codec, &inode->policy);
 }
 
 void codec_target(struct codec *codec, struct target *target)
@@ -190,14 +174,14 @@ struct key link_key(struct extra_name *storage, uint64_t id, uint64_t parent, ui
 	return extra_key(id, codec_done(&codec));
 }
 
-struct key garbage_key(struct extra_name *storage, uint8_t node, uint64_t id)
+struct key chore_key(struct extra_name *storage, uint64_t owner, uint64_t id)
 {
 	struct codec codec = encoder(storage->bytes, sizeof(storage->bytes));
 
-	codec_u8(&codec, &(uint8_t){EXTRA_GARBAGE});
+	codec_u8(&codec, &(uint8_t){EXTRA_CHORE});
 	codec_u64(&codec, &id);
 
-	struct key key = extra_key(garbage_owner(node), codec_done(&codec));
+	struct key key = extra_key(owner, codec_done(&codec));
 
 	key.shard = id_shard(id);
 	return key;

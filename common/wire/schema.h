@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/wire/access.h"
+#include "common/wire/layout.h"
 #include "common/wire/record.h"
 
 /*
@@ -48,26 +49,6 @@ struct attributes {
 #define MAX_FILE_BYTES ((uint64_t)1 << 60)
 #define SYMLINK_MAX_BYTES 4095
 
-enum layout_policy {
-	LAYOUT_NONE,	/* the file has never been opened, and is all holes */
-	LAYOUT_STRIPED, /* chunks go round the nodes, starting at one that the id picks */
-};
-
-/* Where a file's data lies. It is fixed when the file is first opened. */
-struct layout {
-	uint8_t policy;
-	uint8_t chunk_shift; /* a chunk has 2^this bytes */
-	uint8_t copies;	     /* 1; with `parities` (0), room for replication and erasure codes */
-	uint8_t parities;
-	uint64_t nodes; /* bit N stands for [dataN] */
-	uint32_t generation;
-};
-
-#define LAYOUT_CHUNK_SHIFT 22
-
-/* The number of the data node that holds a chunk. The layout must have nodes. */
-uint8_t layout_node(const struct layout *layout, uint64_t id, uint64_t chunk);
-
 #define MAX_QUOTAS 1024
 
 enum quota_measure {
@@ -108,7 +89,8 @@ struct inode {
 	struct attributes attributes;
 	uint64_t parent; /* of a directory; the root's is the root */
 	uint32_t flags;
-	uint64_t version; /* how often a transaction has changed its names */
+	uint64_t version;     /* how often a transaction has changed its names */
+	struct policy policy; /* that its layout follows, or that a directory passes on */
 	struct layout layout;
 	struct acl acl, default_acl;
 	uint64_t quota_root; /* the directory whose quota it counts towards, or 0 */
@@ -139,7 +121,6 @@ struct target {
 };
 
 void codec_attributes(struct codec *codec, struct attributes *attributes);
-void codec_layout(struct codec *codec, struct layout *layout);
 void codec_usage(struct codec *codec, struct usage *usage);
 void codec_quota(struct codec *codec, struct quota *quota);
 void codec_inode(struct codec *codec, struct inode *inode);
@@ -182,8 +163,7 @@ struct key inode_key(uint64_t id);
 enum extra_kind {
 	EXTRA_SYMLINK = 1, /* the value is its target */
 	EXTRA_LINK = 2,	   /* a reference in another shard names the inode; the value is the name */
-	EXTRA_GARBAGE =
-		3, /* under garbage_owner(): a data node has chunks of a dead inode to free */
+	EXTRA_CHORE = 3,   /* under chore_owner(): work for a data node on the inode in the name */
 };
 
 struct extra_name {
@@ -195,10 +175,15 @@ struct key symlink_key(uint64_t id);
 
 /* These write the key's name to *storage: the kind, then little-endian numbers. */
 struct key link_key(struct extra_name *storage, uint64_t id, uint64_t parent, uint64_t hash);
-struct key garbage_key(struct extra_name *storage, uint8_t node, uint64_t id);
+struct key chore_key(struct extra_name *storage, uint64_t owner, uint64_t id);
+
+enum chore {
+	CHORE_FREE,   /* the inode is dead, and the node may have chunks of it */
+	CHORE_REPAIR, /* the node is in a stale slot of its layout */
+};
 
 /* Ids from 2 up to SHARDS belong to no inode. */
-static inline uint64_t garbage_owner(uint8_t node)
+static inline uint64_t chore_owner(enum chore chore, uint8_t node)
 {
-	return 2 + node;
+	return 2 + 256 * chore + node;
 }

@@ -9,11 +9,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "data/serve/syncer.h"
+#include "data/serve/errand.h"
 
 #define MAX_SYNCS 8 /* of one connection at a time */
 #define SMALL_BUFFER_BYTES KIB
 #define BUFFER_BYTES (2 * DATA_MAX_PAYLOAD_BYTES + 4 * KIB)
+#define ANSWER_BYTES(count) ((size_t)(count)*DATA_HEADER_BYTES + DATA_SMALL_PAYLOAD_BYTES)
 #define GREEDY_BYTES (64 * KIB) /* read at once, unless one message needs more */
 
 enum peer_state {
@@ -39,24 +40,23 @@ struct peer {
 	struct data_hello hello;
 	struct data_seal requests, replies;
 	struct buffer in, out;
-	unsigned int syncs;
-	bool is_advancing;
-	uint64_t began_us; /* of the request that is being answered */
+	struct asker asker;
+	TAILQ_ENTRY(peer) due_link;
+	bool is_due;
 };
 
-struct sync {
-	struct syncer syncer;
-	struct peer *peer;
-	struct data_header request;
-	uint64_t began_us;
-};
-
-static void advance(struct peer *peer);
+static void make_due(struct peer *peer)
+{
+	if (!peer->is_due)
+		TAILQ_INSERT_TAIL(&peer->peers->due, peer, due_link);
+	peer->is_due = true;
+}
 
 static void end(struct peer *peer)
 {
 	peer->state = ENDED;
 	shutdown(peer->fd, SHUT_RDWR);
+	make_due(peer);
 }
 
 static uint8_t *reply_payload(const struct peer *peer)
@@ -64,33 +64,21 @@ static uint8_t *reply_payload(const struct peer *peer)
 	return peer->out.data + peer->out.end + DATA_HEADER_BYTES;
 }
 
-static void count(struct peer *peer, const struct data_header *request, int result)
+/* Its payload is at reply_payload(). */
+static void put_reply(struct peer *peer, struct data_header *header)
 {
-	typeof(peer->peers->counted) *counted = &peer->peers->counted;
-	uint8_t opcode = request->opcode;
-
-	counted->requests++;
-	counted->failures += result < 0;
-	counted->syncs += opcode == DATA_SYNC;
-	if (result >= 0 && opcode == DATA_READ)
-		counted->read_bytes += result;
-	if (result >= 0 && opcode == DATA_WRITE)
-		counted->written_bytes += request->extent.size;
-	if (opcode >= DATA_READ && opcode <= DATA_SYNC)
-		latencies_add(
-			&counted->latencies[opcode == DATA_READ ? LATENCY_READS : LATENCY_UPDATES],
-			clock_monotonic_us() - peer->began_us, 1);
+	data_header_seal(&peer->replies, header, reply_payload(peer),
+			 peer->out.data + peer->out.end);
+	peer->out.end += DATA_HEADER_BYTES + header->payload_bytes;
 }
 
-/* The result is a negative errno, or the size of what is at reply_payload(). */
+/* Of the handshake. The result is a negative errno, or the size of the payload. */
 static void reply(struct peer *peer, struct data_header header, int result)
 {
-	count(peer, &header, result);
 	header.status = result < 0 ? -result : 0;
 	header.payload_bytes = result < 0 ? 0 : result;
-	data_header_seal(&peer->replies, &header, reply_payload(peer),
-			 peer->out.data + peer->out.end);
-	peer->out.end += DATA_HEADER_BYTES + header.payload_bytes;
+	header.culprit = peer->peers->service->node;
+	put_reply(peer, &header);
 }
 
 static void refuse(struct peer *peer, const struct data_header *request, int result)
@@ -108,15 +96,15 @@ static void greet(struct peer *peer, const struct data_header *request, struct b
 
 	codec_data_hello(&codec, &peer->hello);
 	if (request->opcode != DATA_HELLO || !codec_is_complete(&codec) ||
-	    peer->hello.node != peer->peers->node) {
+	    peer->hello.node != peer->peers->service->node) {
 		refuse(peer, request, -ENXIO);
 		return;
 	}
 	randombytes_buf(nonce, DATA_NONCE_BYTES);
 	reply(peer, *request, DATA_NONCE_BYTES);
 	peer->state = AWAITS_PROOF;
-	if (peer->peers->secret) {
-		key_derive(&key, peer->peers->secret, &peer->hello.claims);
+	if (peer->peers->service->config->cluster.auth) {
+		key_derive(&key, peer->peers->service->secret, &peer->hello.claims);
 		data_seals_init(&peer->requests, &peer->replies, key.bytes, payload, nonce);
 		sodium_memzero(&key, sizeof(key));
 	}
@@ -125,7 +113,6 @@ static void greet(struct peer *peer, const struct data_header *request, struct b
 /* What is left on the session's old connection must not land after what is resent on this one. */
 static void admit(struct peer *peer, const struct data_header *request)
 {
-	struct data_header answer = *request;
 	struct peer *other;
 
 	LIST_FOREACH(other, &peer->peers->all, link)
@@ -133,84 +120,33 @@ static void admit(struct peer *peer, const struct data_header *request)
 	    other->hello.claims.id == peer->hello.claims.id)
 		end(other);
 	peer->state = SERVES;
-	answer.extent.id = chunks_boot(peer->peers->chunks);
-	reply(peer, answer, 0);
+	peer->asker.claims = peer->hello.claims;
+	reply(peer, *request, 0);
 }
 
-static void on_synced(struct syncer *syncer, int result)
+static void answer(struct asker *asker, struct data_header *header)
 {
-	struct sync *sync = container_of(syncer, struct sync, syncer);
-	struct peer *peer = sync->peer;
+	struct peer *peer = container_of(asker, struct peer, asker);
 
-	peer->syncs--;
-	peer->began_us = sync->began_us;
 	if (peer->state == SERVES)
-		reply(peer, sync->request, result);
-	free(sync);
-	advance(peer);
+		put_reply(peer, header);
+	make_due(peer);
 }
 
-static void start_sync(struct peer *peer, const struct data_header *request)
+static void run(struct peer *peer, const struct data_header *request, struct bytes payload)
 {
-	struct sync *sync = must_alloc(sizeof(*sync));
+	struct order order = {peer->peers->service,
+			      &peer->asker,
+			      *request,
+			      .payload = payload,
+			      .room = reply_payload(peer),
+			      .began_us = clock_monotonic_us()};
+	int result = order_run(&order);
 
-	*sync = (struct sync){
-		{.ring = peer->peers->ring, .chunks = peer->peers->chunks, .done = on_synced},
-		peer,
-		*request,
-		peer->began_us};
-	peer->syncs++;
-	syncer_start(&sync->syncer, &request->extent);
-}
-
-static int tell_space(struct peer *peer)
-{
-	struct codec codec = encoder(reply_payload(peer), DATA_SMALL_PAYLOAD_BYTES);
-	struct data_space space = {0};
-	int result = chunks_space(peer->peers->chunks, &space);
-
-	codec_data_space(&codec, &space);
-	return result ?: (int)codec_done(&codec).size;
-}
-
-static int run(struct peer *peer, const struct data_header *request, struct bytes payload)
-{
-	const struct extent *extent = &request->extent;
-	struct chunks *chunks = peer->peers->chunks;
-
-	switch (request->opcode) {
-	case DATA_READ:
-		return chunks_read(chunks, extent, reply_payload(peer));
-	case DATA_WRITE:
-		return payload.size == extent->size ? chunks_write(chunks, extent, payload.data)
-						    : -EINVAL;
-	case DATA_ZERO:
-		return chunks_zero(chunks, extent);
-	case DATA_SPACE:
-		return tell_space(peer);
-	default:
-		return -EOPNOTSUPP;
+	if (result != ANSWER_FOLLOWS) {
+		order_conclude(&order, result);
+		put_reply(peer, &order.header);
 	}
-}
-
-static void run_unless_gone(struct peer *peer, const struct data_header *request,
-			    struct bytes payload)
-{
-	struct departure *departure = peer->peers->departure;
-	int result = -EREMOTE;
-
-	pthread_mutex_lock(&departure->lock);
-
-	bool is_here =
-		request->opcode == DATA_SPACE || id_shard(request->extent.id) >= departure->closed;
-
-	if (is_here && request->opcode != DATA_SYNC)
-		result = run(peer, request, payload);
-	pthread_mutex_unlock(&departure->lock);
-	if (is_here && request->opcode == DATA_SYNC)
-		start_sync(peer, request);
-	else
-		reply(peer, *request, result);
 }
 
 static void serve(struct peer *peer, const struct data_header *request, const uint8_t *message)
@@ -227,18 +163,30 @@ static void serve(struct peer *peer, const struct data_header *request, const ui
 	else if (!is_authentic)
 		end(peer);
 	else
-		run_unless_gone(peer, request, payload);
+		run(peer, request, payload);
 }
 
-/* Room is always kept for the replies to running syncs. */
-static bool can_answer(const struct peer *peer, const struct data_header *request)
+/* Room is always kept for the late answers. What a node has passed on waits for no errand. */
+static bool can_answer(struct peer *peer, const struct data_header *request)
 {
-	size_t size = (size_t)(peer->syncs + 1) * DATA_HEADER_BYTES + DATA_SMALL_PAYLOAD_BYTES;
+	size_t size = ANSWER_BYTES(peer->asker.errands + 1);
 
-	if (peer->state == SERVES && request->opcode == DATA_READ)
-		size += min_u64(request->extent.size, DATA_MAX_PAYLOAD_BYTES);
-	return peer->out.end + size <= peer->out.capacity &&
-	       (request->opcode != DATA_SYNC || peer->syncs < MAX_SYNCS);
+	if (peer->state != SERVES)
+		return peer->out.end + size <= peer->out.capacity;
+	if (request->opcode == DATA_READ || request->opcode == DATA_CELL_READ)
+		size += min_u64(request->size, DATA_MAX_PAYLOAD_BYTES);
+	if (request->opcode == DATA_STATUS)
+		size += DATA_STATUS_BYTES;
+	if (peer->out.end + size > peer->out.capacity ||
+	    (request->opcode == DATA_SYNC && peer->asker.syncs >= MAX_SYNCS))
+		return false;
+	if (request->route.count < 2 || request->route.rank > 0)
+		return true;
+	if (peer->peers->service->errand_bytes >= ERRAND_BYTES_TO_WAIT) {
+		make_due(peer);
+		return false;
+	}
+	return peer->asker.errands < MAX_ASKER_ERRANDS;
 }
 
 /* Only a client that has proved its key gets large buffers. */
@@ -260,7 +208,8 @@ static void receive(struct peer *peer, size_t message_bytes)
 	in->start = 0;
 	in->is_on_ring = true;
 	io_uring_prep_recv(
-		ring_entry(peer->peers->ring, &in->completion), peer->fd, in->data + in->end,
+		ring_entry(peer->peers->service->ring, &in->completion), peer->fd,
+		in->data + in->end,
 		min_u64(in->capacity, max_u64(message_bytes + DATA_HEADER_BYTES, GREEDY_BYTES)) -
 			in->end,
 		0);
@@ -282,8 +231,7 @@ static bool take_request(struct peer *peer)
 
 	if (!can_answer(peer, &request))
 		return false;
-	peer->began_us = clock_monotonic_us();
-	if (request.version != DATA_VERSION ||
+	if (request.protocol != DATA_VERSION ||
 	    request.payload_bytes >
 		    (peer->state == SERVES ? DATA_MAX_PAYLOAD_BYTES : DATA_SMALL_PAYLOAD_BYTES)) {
 		refuse(peer, &request, -EPROTONOSUPPORT);
@@ -298,6 +246,8 @@ static bool take_request(struct peer *peer)
 
 static void destroy(struct peer *peer)
 {
+	if (peer->is_due)
+		TAILQ_REMOVE(&peer->peers->due, peer, due_link);
 	LIST_REMOVE(peer, link);
 	peer->peers->count--;
 	close(peer->fd);
@@ -311,20 +261,18 @@ static void advance(struct peer *peer)
 {
 	struct buffer *out = &peer->out;
 
-	if (peer->is_advancing)
-		return;
-	peer->is_advancing = true;
 	enlarge(peer, out);
 	while (peer->state <= SERVES && !peer->in.is_on_ring && take_request(peer))
 		;
-	peer->is_advancing = false;
 
 	if (peer->state != ENDED && !out->is_on_ring && out->end) {
 		out->is_on_ring = true;
-		io_uring_prep_send(ring_entry(peer->peers->ring, &out->completion), peer->fd,
-				   out->data + out->start, out->end - out->start, MSG_NOSIGNAL);
+		io_uring_prep_send(ring_entry(peer->peers->service->ring, &out->completion),
+				   peer->fd, out->data + out->start, out->end - out->start,
+				   MSG_NOSIGNAL);
 	}
-	if (peer->state > SERVES && !peer->in.is_on_ring && !out->is_on_ring && !peer->syncs)
+	if (peer->state > SERVES && !peer->in.is_on_ring && !out->is_on_ring &&
+	    !peer->asker.errands)
 		destroy(peer);
 }
 
@@ -384,6 +332,7 @@ void peers_add(struct peers *peers, int fd)
 
 	peer->peers = peers;
 	peer->fd = fd;
+	peer->asker.answer = answer;
 	peer->in = small_buffer((struct completion){on_received});
 	peer->out = small_buffer((struct completion){on_sent});
 	data_socket_tune(fd);
@@ -400,11 +349,23 @@ void peers_end(struct peers *peers)
 	end(peer);
 }
 
-void peers_read_status(const struct peers *peers, struct status *status)
+/* One that is made due meanwhile waits for the next turn. */
+void peers_advance(struct peers *peers)
 {
-	status_add(status, "connections", COUNTER_SUM, peers->count, "Connections of clients");
-#define ADD_COUNTER(name, help) status_count(status, #name, COUNTER_SUM, peers->counted.name, help);
-	DATA_COUNTERS(ADD_COUNTER)
-	status->has_latencies = true;
-	memcpy(status->latencies, peers->counted.latencies, sizeof(status->latencies));
+	size_t count = 0;
+	struct peer *peer;
+
+	TAILQ_FOREACH(peer, &peers->due, due_link)
+		count++;
+	for (; count && (peer = TAILQ_FIRST(&peers->due)); count--) {
+		TAILQ_REMOVE(&peers->due, peer, due_link);
+		peer->is_due = false;
+		advance(peer);
+	}
+}
+
+void peers_init(struct peers *peers, struct service *service)
+{
+	*peers = (struct peers){.service = service};
+	TAILQ_INIT(&peers->due);
 }

@@ -1,8 +1,8 @@
 /* Syncs a file's chunks and their directories, several at a time, while other requests go on. */
 #pragma once
 
-#include "data/store/chunks.h"
 #include "data/serve/ring.h"
+#include "data/store/chunks.h"
 
 #define SYNCER_WIDTH 8
 

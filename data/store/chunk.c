@@ -198,6 +198,29 @@ int chunk_zero(const struct chunk *chunk, size_t offset, size_t end)
 				  ?: zero_part(chunk, last * BLOCK_BYTES, end);
 }
 
+/* In place of a damaged map comes one by which no blank page is taken for a hole. */
+int chunk_fill(const struct chunk *chunk, size_t offset, struct bytes data)
+{
+	size_t block = offset / BLOCK_BYTES;
+	struct map map;
+	int result = map_load(chunk, &map);
+
+	if (result == -EBADMSG) {
+		map.boot = chunk->boot;
+		memset(map.written, UINT8_MAX, sizeof(map.written));
+		result = write_pages(chunk, (uint8_t *)&map, 1, 0);
+	}
+	if (result || !read_blocks(chunk, chunk->scratch, block, 1))
+		return result;
+
+	memset(chunk->scratch, 0, PAGE_BYTES);
+	memcpy(chunk->scratch, data.data, data.size);
+	if (is_blank(chunk->scratch))
+		return free_blocks(chunk, block, block + 1) ?: 1;
+	return write_pages(chunk, chunk->scratch, 1, place_of(block))
+		       ?: map_update(chunk, block, block + 1, true) ?: 1;
+}
+
 uint64_t chunk_extent_bytes(uint64_t file_bytes)
 {
 	uint64_t pages = (file_bytes + PAGE_BYTES - 1) / PAGE_BYTES;

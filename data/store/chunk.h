@@ -23,4 +23,6 @@ uint64_t chunk_extent_bytes(uint64_t file_bytes);
  */
 int chunk_read(const struct chunk *chunk, size_t offset, size_t size, uint8_t *out);
 int chunk_write(const struct chunk *chunk, size_t offset, struct bytes data);
+/* Writes one whole block if it is damaged, and then returns 1. */
+int chunk_fill(const struct chunk *chunk, size_t offset, struct bytes data);
 int chunk_zero(const struct chunk *chunk, size_t offset, size_t end);

@@ -22,7 +22,7 @@
 
 struct chunks {
 	int fd;
-	uint64_t boot;
+	uint64_t boot, damages;
 	uint8_t scratch[CHUNK_SCRATCH_BYTES];
 };
 
@@ -119,6 +119,11 @@ uint64_t chunks_boot(const struct chunks *chunks)
 	return chunks->boot;
 }
 
+int chunks_sync_all(const struct chunks *chunks)
+{
+	return syncfs(chunks->fd) ? -errno : 0;
+}
+
 static int make_parents(const struct chunks *chunks, struct name name)
 {
 	for (char *slash = strchr(name.text, '/'); slash; slash = strchr(slash + 1, '/')) {
@@ -141,12 +146,19 @@ static int open_chunk(struct chunks *chunks, struct name name, int flags, struct
 	return fd < 0 ? fd : 0;
 }
 
-static int close_chunk(const struct chunk *chunk, struct name name, int result)
+uint64_t chunks_damages(const struct chunks *chunks)
+{
+	return chunks->damages;
+}
+
+static int close_chunk(struct chunks *chunks, const struct chunk *chunk, struct name name,
+		       int result)
 {
 	if (chunk->fd >= 0)
 		close(chunk->fd);
 	if (result >= 0 || result == -ENOSPC || result == -EDQUOT)
 		return result;
+	chunks->damages++;
 	log_error("chunk %s: %s", name.text,
 		  result == -EBADMSG ? "bad checksum" : strerror(-result));
 	return -EIO;
@@ -181,7 +193,7 @@ int chunks_read(struct chunks *chunks, const struct extent *extent, uint8_t *out
 		posix_fadvise(chunk.fd, 0, 0, POSIX_FADV_WILLNEED);
 	if (!result)
 		result = chunk_read(&chunk, offset, extent->size, out);
-	return close_chunk(&chunk, name, result ?: (int)extent->size);
+	return close_chunk(chunks, &chunk, name, result ?: (int)extent->size);
 }
 
 int chunks_write(struct chunks *chunks, const struct extent *extent, const uint8_t *data)
@@ -202,7 +214,25 @@ int chunks_write(struct chunks *chunks, const struct extent *extent, const uint8
 	if (!result && extent->size == DATA_MAX_PAYLOAD_BYTES &&
 	    offset + extent->size == CHUNK_BYTES)
 		sync_file_range(chunk.fd, 0, 0, SYNC_FILE_RANGE_WRITE);
-	return close_chunk(&chunk, name, result);
+	return close_chunk(chunks, &chunk, name, result);
+}
+
+int chunks_fill(struct chunks *chunks, const struct extent *extent, const uint8_t *data)
+{
+	struct name name = chunk_name(extent, extent->offset / CHUNK_BYTES);
+	size_t offset = extent->offset % CHUNK_BYTES;
+	struct chunk chunk;
+
+	if (offset % BLOCK_BYTES || extent->size != min_u64(BLOCK_BYTES, CHUNK_BYTES - offset))
+		return -EINVAL;
+
+	int result = open_chunk(chunks, name, O_RDWR, &chunk);
+
+	if (result == -ENOENT)
+		return 0;
+	return close_chunk(
+		chunks, &chunk, name,
+		result ?: chunk_fill(&chunk, offset, (struct bytes){data, extent->size}));
 }
 
 static uint64_t end_index(const struct extent *extent)
@@ -287,21 +317,60 @@ static int zero_chunk(struct chunks *chunks, const struct extent *extent, uint64
 
 	if (result == -ENOENT)
 		return 0;
-	return close_chunk(&chunk, name, result ?: chunk_zero(&chunk, offset, end));
+	return close_chunk(chunks, &chunk, name, result ?: chunk_zero(&chunk, offset, end));
 }
 
-int chunks_zero(struct chunks *chunks, const struct extent *extent)
+int chunks_zero(struct chunks *chunks, const struct extent *extent, struct share share)
 {
 	struct chunk_walk walk;
 	int result = chunks_walk_start(chunks, &walk, extent);
 	uint64_t index;
 
 	while (!result && !(result = walk_next(&walk, &index)))
-		result = zero_chunk(chunks, extent, index);
+		result = share_has(share, index) ? zero_chunk(chunks, extent, index) : 0;
 	chunks_walk_end(&walk);
 	if (extent->offset + extent->size == MAX_FILE_BYTES)
 		remove_name(chunks->fd, file_name(extent->id, ".d").text, AT_REMOVEDIR);
 	return result == -ENOENT ? 0 : result;
+}
+
+/* A file that has been cut to nothing still counts, so that a scrub comes upon it. */
+static int measure(const struct chunks *chunks, struct extent *extent, uint64_t index)
+{
+	struct stat status;
+
+	if (fstatat(chunks->fd, chunk_name(extent, index).text, &status, 0))
+		return -errno;
+	extent->offset = index * CHUNK_BYTES;
+	extent->size = max_u64(chunk_extent_bytes(status.st_size), 1);
+	return 0;
+}
+
+int chunks_next(const struct chunks *chunks, struct extent *extent, struct share share)
+{
+	uint64_t first = extent->offset / CHUNK_BYTES, least = UINT64_MAX, index;
+	struct chunk_walk walk;
+
+	extent->size = 0;
+	if (!is_in_file(extent))
+		return 0;
+	while (!share_has(share, first))
+		first++;
+	if (!measure(chunks, extent, first))
+		return 0;
+	extent->size = MAX_FILE_BYTES - extent->offset;
+
+	int result = chunks_walk_start(chunks, &walk, extent);
+
+	while (!result && !(result = walk_next(&walk, &index)))
+		if (share_has(share, index) && index < least &&
+		    !measure(chunks, &(struct extent){extent->id, extent->generation, 0, 0}, index))
+			least = index;
+	chunks_walk_end(&walk);
+	extent->size = 0;
+	if (result != -ENOENT)
+		return result;
+	return least == UINT64_MAX || !measure(chunks, extent, least) ? 0 : -EIO;
 }
 
 int chunks_space(const struct chunks *chunks, struct data_space *space)
@@ -352,13 +421,9 @@ int chunks_list(const struct chunks *chunks, unsigned int bucket,
 static int visit_chunk(const struct chunks *chunks, struct extent extent, uint64_t index,
 		       int (*visit)(void *context, const struct extent *chunk), void *context)
 {
-	struct stat status;
+	int result = measure(chunks, &extent, index);
 
-	if (fstatat(chunks->fd, chunk_name(&extent, index).text, &status, 0))
-		return errno == ENOENT ? 0 : -errno;
-	extent.offset = index * CHUNK_BYTES;
-	extent.size = chunk_extent_bytes(status.st_size);
-	return extent.size ? visit(context, &extent) : 0;
+	return result == -ENOENT ? 0 : result ?: visit(context, &extent);
 }
 
 static int visit_later_chunks(const struct chunks *chunks, uint64_t id,

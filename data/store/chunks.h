@@ -15,6 +15,8 @@ int chunks_open(struct chunks **opened, const char *path, unsigned int node, str
 void chunks_close(struct chunks *chunks);
 /* Changes when what was written and not synced may have been lost. */
 uint64_t chunks_boot(const struct chunks *chunks);
+/* Makes all that has been written safe from that. It may run in another thread. */
+int chunks_sync_all(const struct chunks *chunks);
 
 /*
  * For one thread. A read or write has 1 to DATA_MAX_PAYLOAD_BYTES within one chunk, or gives
@@ -22,7 +24,25 @@ uint64_t chunks_boot(const struct chunks *chunks);
  */
 int chunks_read(struct chunks *chunks, const struct extent *extent, uint8_t *out);
 int chunks_write(struct chunks *chunks, const struct extent *extent, const uint8_t *data);
-int chunks_zero(struct chunks *chunks, const struct extent *extent);
+/* Writes one block if it is damaged, and then returns 1. */
+int chunks_fill(struct chunks *chunks, const struct extent *extent, const uint8_t *data);
+
+/* The chunks of a file that are one group's. A node may be in several. */
+struct share {
+	uint8_t group, groups;
+};
+
+static inline bool share_has(struct share share, uint64_t index)
+{
+	return index % share.groups == share.group;
+}
+
+int chunks_zero(struct chunks *chunks, const struct extent *extent, struct share share);
+/* Moves the extent to the first chunk from there on, up to its last page; size 0 if there is none.
+ */
+int chunks_next(const struct chunks *chunks, struct extent *extent, struct share share);
+/* How often those calls have come upon damage. */
+uint64_t chunks_damages(const struct chunks *chunks);
 int chunks_space(const struct chunks *chunks, struct data_space *space);
 
 /* Goes through the chunks that an extent may touch. */

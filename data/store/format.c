@@ -14,7 +14,7 @@
 #include "common/io/directory.h"
 
 #define FORMAT_FILE "format"
-#define DRAFT_FILE "format.new"
+#define DRAFT_SUFFIX ".new"
 #define FORMAT_VERSION 1
 #define BOOT_ID_PATH "/proc/sys/kernel/random/boot_id"
 
@@ -34,13 +34,17 @@ static int read_line(int directory_fd, const char *name, char line[FORMAT_LINE_B
 
 static int write_line(int directory_fd, const char *name, const char *line)
 {
-	int fd = openat(directory_fd, DRAFT_FILE, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+	char draft[NAME_MAX];
+
+	snprintf(draft, sizeof(draft), "%s" DRAFT_SUFFIX, name);
+
+	int fd = openat(directory_fd, draft, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
 	int result = 0;
 
 	if (fd < 0)
 		return -errno;
 	if (dprintf(fd, "%s\n", line) < 0 || fsync(fd) ||
-	    renameat(directory_fd, DRAFT_FILE, directory_fd, name) || fsync(directory_fd))
+	    renameat(directory_fd, draft, directory_fd, name) || fsync(directory_fd))
 		result = -errno;
 	close(fd);
 	return result;
@@ -71,7 +75,8 @@ static bool is_empty(const char *path)
 
 	for (const struct dirent *entry; empty && (entry = readdir(listing));)
 		empty = !strcmp(entry->d_name, ".") || !strcmp(entry->d_name, "..") ||
-			!strcmp(entry->d_name, "lost+found") || !strcmp(entry->d_name, DRAFT_FILE);
+			!strcmp(entry->d_name, "lost+found") ||
+			!strcmp(entry->d_name, FORMAT_FILE DRAFT_SUFFIX);
 	if (listing)
 		closedir(listing);
 	return empty;

@@ -6,13 +6,11 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <sodium.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "client/connection.h"
 #include "client/control.h"
-#include "common/auth/key_file.h"
 #include "common/base/log.h"
 #include "common/io/thread.h"
 #include "common/membership/view.h"
@@ -28,11 +26,8 @@ struct ids {
 };
 
 struct collector {
-	struct switchfs *fs;
+	struct steward steward;
 	struct departure *departure;
-	const struct chunks *chunks;
-	unsigned int node;
-	struct thread thread;
 	uint64_t poll_due_us;
 	uint64_t sweep_due_us[CHUNKS_BUCKETS];
 	/* Of the bucket being swept, by shard: a bucket holds the ids of so few. */
@@ -44,7 +39,7 @@ struct collector {
 
 static bool stops_within(const struct collector *collector, int wait_ms)
 {
-	return thread_stops_within(&collector->thread, wait_ms * US_PER_MS);
+	return thread_stops_within(&collector->steward.thread, wait_ms * US_PER_MS);
 }
 
 /*
@@ -58,7 +53,8 @@ static bool knows_store(struct collector *collector, uint16_t worker, uint64_t s
 	if (collector->known_stores[worker] == store_id)
 		return true;
 	snprintf(path, sizeof(path), "%s/worker-%u",
-		 control_config(collector->fs)->data_nodes[collector->node].store, worker);
+		 control_config(collector->steward.fs)->data_nodes[collector->steward.node].store,
+		 worker);
 	snprintf(id, sizeof(id), "%" PRIu64, store_id);
 	if (symlink(id, path) && errno != EEXIST)
 		return false;
@@ -87,12 +83,12 @@ static int exchange(struct collector *collector, uint16_t worker, uint8_t flags,
 	if (collector->is_silent[worker] || stops_within(collector, 0))
 		return -ECANCELED;
 
-	job_init(collector->fs, &job, OP_GARBAGE, NULL);
+	job_init(collector->steward.fs, &job, OP_GARBAGE, NULL);
 	job.data = data;
 	job.operation.node = worker;
 	job.operation.timeout_us = ANSWER_TIMEOUT_US;
 	job.operation.request.flags = flags;
-	job.operation.request.number = collector->node;
+	job.operation.request.number = collector->steward.node;
 	job.operation.request.value =
 		(struct bytes){ids->little_endian, ids->count * sizeof(uint64_t)};
 	if (!job_run(&job) && !knows_store(collector, worker, job.reply.number))
@@ -112,7 +108,7 @@ static void delete_all(const struct collector *collector, struct ids *ids)
 
 	for (size_t i = 0; i < ids->count; i++) {
 		uint64_t id = le64toh(ids->little_endian[i]);
-		int result = chunks_delete(collector->chunks, id);
+		int result = chunks_delete(collector->steward.chunks, id);
 
 		if (result)
 			log_error("freeing the chunks of %016" PRIx64 ": %s", id,
@@ -128,7 +124,7 @@ static void poll_if_due(struct collector *collector)
 	if (clock_monotonic_us() < collector->poll_due_us)
 		return;
 
-	const struct placement members = *connection_placement(collector->fs),
+	const struct placement members = *connection_placement(collector->steward.fs),
 			       *placement = &members;
 	struct ids *batches = must_alloc(placement->worker_count * sizeof(*batches));
 
@@ -150,8 +146,8 @@ static void poll_if_due(struct collector *collector)
 /* The dead among them come back with a later poll. */
 static int report_suspects(struct collector *collector, struct ids *ids)
 {
-	uint16_t worker =
-		worker_of_id(connection_placement(collector->fs), le64toh(ids->little_endian[0]));
+	uint16_t worker = worker_of_id(connection_placement(collector->steward.fs),
+				       le64toh(ids->little_endian[0]));
 	int result = ids->count ? exchange(collector, worker, GARBAGE_SUSPECTS, ids) : 0;
 
 	ids->count = 0;
@@ -178,7 +174,7 @@ static void sweep_if_due(struct collector *collector, unsigned int bucket)
 
 	memset(collector->suspects, 0, sizeof(collector->suspects));
 
-	int result = chunks_list(collector->chunks, bucket, add_suspect, collector);
+	int result = chunks_list(collector->steward.chunks, bucket, add_suspect, collector);
 
 	for (size_t i = 0; i < ARRAY_SIZE(collector->suspects) && !result; i++)
 		result = report_suspects(collector, &collector->suspects[i]);
@@ -188,24 +184,18 @@ static void sweep_if_due(struct collector *collector, unsigned int bucket)
 
 static bool is_leaving(const struct collector *collector)
 {
-	const struct view *view = &control_config(collector->fs)->view;
+	const struct view *view = &control_config(collector->steward.fs)->view;
 
-	return view->step == VIEW_MOVING && (view->leaving & HOST_BIT(collector->node));
-}
-
-static bool is_stopped(void *collector)
-{
-	return stops_within(collector, 0);
+	return view->step == VIEW_MOVING && (view->leaving & HOST_BIT(collector->steward.node));
 }
 
 /* The workers pass on to the coordinator that the copy is made, and answer with the next view. */
 static void hand_over(struct collector *collector)
 {
-	const struct placement *placement = connection_placement(collector->fs);
-	uint64_t serial = control_config(collector->fs)->view.serial;
+	const struct placement *placement = connection_placement(collector->steward.fs);
+	uint64_t serial = control_config(collector->steward.fs)->view.serial;
 	struct error error;
-	int result =
-		departure_copy(collector->departure, collector->fs, is_stopped, collector, &error);
+	int result = departure_copy(collector->departure, &collector->steward, &error);
 
 	if (result && result != -ECANCELED) {
 		log_error("handing over: %s", error.text);
@@ -219,7 +209,7 @@ static void hand_over(struct collector *collector)
 
 static void *collect(void *argument)
 {
-	struct collector *collector = argument;
+	struct collector *collector = container_of(argument, struct collector, steward);
 
 	while (!stops_within(collector, POLL_INTERVAL_US / US_PER_MS)) {
 		for (unsigned int bucket = 0; bucket < CHUNKS_BUCKETS && !is_leaving(collector);
@@ -235,30 +225,17 @@ static void *collect(void *argument)
 	return NULL;
 }
 
-static void destroy(struct collector *collector)
-{
-	switchfs_disconnect(collector->fs);
-	free(collector);
-}
-
-int collector_start(struct collector **started, const struct config *config,
-		    const struct secret *secret, struct departure *departure, struct error *error)
+int collector_start(struct collector **started, const struct estate *estate,
+		    struct departure *departure, struct error *error)
 {
 	struct collector *collector = must_alloc(sizeof(*collector));
-	struct client_key key;
 
-	key_issue(&key, secret, KEY_ADMIN, 0, 0);
-
-	int result = control_connect(&collector->fs, config, &key, error);
-
-	sodium_memzero(&key, sizeof(key));
 	collector->departure = departure;
-	collector->chunks = departure->chunks;
-	collector->node = departure->node;
-	if (!result && (result = thread_start(&collector->thread, "collector", collect, collector)))
-		error_errno(error, -result, "the collector's thread");
+
+	int result = steward_start(&collector->steward, estate, "collector", collect, error);
+
 	if (result)
-		destroy(collector);
+		free(collector);
 	else
 		*started = collector;
 	return result;
@@ -266,6 +243,7 @@ int collector_start(struct collector **started, const struct config *config,
 
 void collector_stop(struct collector *collector)
 {
-	thread_stop(&collector->thread);
-	destroy(collector);
+	if (collector)
+		steward_stop(&collector->steward);
+	free(collector);
 }

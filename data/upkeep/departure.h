@@ -1,10 +1,10 @@
-/* A node that leaves the cluster copies its chunks to its heirs, a few shards at a time. */
+/* A node that leaves the cluster gives its slots away, and copies to its heirs what has no other
+ * copy. */
 #pragma once
 
 #include <pthread.h>
 
-#include "client/connection.h"
-#include "data/store/chunks.h"
+#include "data/upkeep/steward.h"
 
 struct departure {
 	pthread_mutex_t lock; /* held while a request runs, and to raise `closed` */
@@ -18,7 +18,5 @@ struct departure {
 /* Reads how far an earlier start had got. */
 int departure_load(struct departure *departure, struct error *error);
 
-/* Closes and copies the shards that the connection's view pauses. `stops` is asked between pieces.
- */
-int departure_copy(struct departure *departure, struct switchfs *fs, bool (*stops)(void *context),
-		   void *context, struct error *error);
+/* Closes and copies the shards that the steward's view pauses. */
+int departure_copy(struct departure *departure, struct steward *steward, struct error *error);

@@ -32,6 +32,7 @@ struct worker {
 	int64_t now_ns;	 /* real */
 	struct timers timers;
 	struct store *store;
+	struct ticket_keys *ticket_keys;
 	uint64_t formatted_ns; /* tells this store from any that was made in its place */
 	uint64_t counters[COUNTER_COUNT];
 
@@ -57,6 +58,7 @@ struct worker {
 	struct inboxes *inboxes;
 	struct pins *pins;
 	struct garbage *garbage;
+	struct custody *custody;
 	struct opens *opens;
 	struct file_locks *file_locks;
 	struct lockset *lockset;

@@ -20,7 +20,7 @@ struct listing {
 void garbage_add(struct worker *worker, uint8_t node, uint64_t id)
 {
 	struct extra_name name;
-	struct key key = garbage_key(&name, node, id);
+	struct key key = chore_key(&name, chore_owner(CHORE_FREE, node), id);
 	uint64_t event = htole64(serial_next_event(worker));
 
 	store_put(worker->store, &key, (struct bytes){&event, sizeof(event)});
@@ -30,7 +30,7 @@ void garbage_add(struct worker *worker, uint8_t node, uint64_t id)
 void garbage_remove(struct worker *worker, uint8_t node, uint64_t id)
 {
 	struct extra_name name;
-	struct key key = garbage_key(&name, node, id);
+	struct key key = chore_key(&name, chore_owner(CHORE_FREE, node), id);
 
 	store_delete(worker->store, &key);
 }
@@ -54,7 +54,7 @@ int garbage_list(struct worker *worker, uint8_t node, struct codec *ids)
 	struct listing listing = {worker, ids, 0};
 
 	for (int i = 0; i < SHARDS && *empty < SHARDS && listing.found < GARBAGE_MAX_IDS; i++) {
-		struct key after = {garbage_owner(node), 0, "", *shard, RECORD_EXTRA, 0};
+		struct key after = {chore_owner(CHORE_FREE, node), 0, "", *shard, RECORD_EXTRA, 0};
 		size_t before = listing.found;
 
 		if (worker->placement.shard_worker[*shard] == worker->number &&

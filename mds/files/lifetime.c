@@ -2,8 +2,8 @@
 #include "mds/files/lifetime.h"
 
 #include "common/base/idmap.h"
-#include "common/membership/view.h"
 #include "mds/core/records.h"
+#include "mds/files/custody.h"
 #include "mds/files/garbage.h"
 #include "mds/quota/account.h"
 #include "mds/recovery/orphans.h"
@@ -78,22 +78,20 @@ static void delete_extras(struct worker *worker, uint64_t id)
 	}
 }
 
-static void end_inode(struct worker *worker, const struct inode *inode)
+static void end_inode(struct worker *worker, struct inode *inode)
 {
-	const struct layout *layout = &inode->layout;
 	uint64_t id = inode->attributes.id, size = inode->attributes.size;
 
 	inode_delete(worker, id);
 	account_remove(worker, inode);
 	if (inode->flags & INODE_HAS_EXTRAS)
 		delete_extras(worker, id);
-	for (int chunk = 0; chunk < __builtin_popcountll(layout->nodes) &&
-			    (uint64_t)chunk << layout->chunk_shift < size;
-	     chunk++)
-		garbage_add(worker,
-			    view_data_holder(&worker->config->view, layout_node(layout, id, chunk),
-					     id_shard(id)),
-			    id);
+	if (inode->layout.groups) {
+		FOR_EACH_BIT(node, custody_holders(worker, inode,
+						   layout_touched(&inode->layout, 0, size)))
+			garbage_add(worker, node, id);
+		custody_end(worker, inode);
+	}
 
 	/* Only after a power loss does a directory end with entries. */
 	if (inode_is(inode, TYPE_DIRECTORY) && size != 0)

@@ -1,5 +1,6 @@
 /* Operations on open files and on their data, and fsync. */
 #include "mds/core/records.h"
+#include "mds/files/custody.h"
 #include "mds/files/file_locks.h"
 #include "mds/files/garbage.h"
 #include "mds/files/opens.h"
@@ -123,6 +124,7 @@ int op_garbage(struct worker *worker, struct call *call, struct reply *reply)
 		return result;
 	if (request->number >= MAX_HOSTS || request->value.size % sizeof(uint64_t))
 		return -EINVAL;
+	custody_hear(worker, request->number);
 	if ((request->flags & GARBAGE_HANDED_OVER) && request->value.size == sizeof(uint64_t)) {
 		uint64_t serial;
 

@@ -27,6 +27,10 @@ handler_fn op_refresh, op_search, op_readdir;
 /* files.c */
 handler_fn op_publish, op_lock, op_renew, op_sync, op_garbage;
 
+/* layouts.c */
+handler_fn op_policy, op_ticket, op_exclude, op_warrant, op_custody, op_census;
+int survey_stale(struct worker *worker, struct codec *data, struct reply *reply);
+
 /* quotas.c */
 handler_fn op_quota;
 int survey_usage(struct worker *worker, uint64_t root, struct codec *data);

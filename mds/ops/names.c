@@ -1,6 +1,7 @@
 /* Operations that make or remove a name, at the worker that holds it. */
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
+#include "mds/files/custody.h"
 #include "mds/files/lifetime.h"
 #include "mds/files/opens.h"
 #include "mds/ops/permission.h"
@@ -209,18 +210,6 @@ int op_rmdir(struct worker *worker, struct call *call, struct reply *reply)
 	return remove_name(worker, call, true, reply);
 }
 
-/* With no data node a file stays without one, and can hold no data. */
-static bool give_layout(const struct worker *worker, struct inode *inode)
-{
-	uint64_t nodes = worker->config->view.data;
-
-	if (inode->layout.policy)
-		return false;
-	if (nodes)
-		inode->layout = (struct layout){LAYOUT_STRIPED, LAYOUT_CHUNK_SHIFT, 1, 0, nodes, 0};
-	return nodes;
-}
-
 static int open_existing(struct worker *worker, const struct call *call, struct inode *inode)
 {
 	uint8_t flags = call->request.flags;
@@ -237,7 +226,7 @@ static int open_existing(struct worker *worker, const struct call *call, struct 
 
 	if (flags & OPEN_TRUNCATE)
 		note_content_changed(&inode->attributes, &call->context.user, worker->now_ns);
-	if (give_layout(worker, inode) || (flags & OPEN_TRUNCATE))
+	if (custody_assign(worker, inode) || (flags & OPEN_TRUNCATE))
 		inode_put(worker, inode);
 	return 0;
 }
@@ -256,7 +245,7 @@ static int open_or_create(struct worker *worker, struct call *call, struct inode
 
 	result = prepare_name(worker, call, TYPE_FILE, inode);
 	if (!result) {
-		give_layout(worker, inode);
+		custody_assign(worker, inode);
 		add_name(worker, call, inode);
 	}
 	return result;
@@ -276,9 +265,11 @@ int op_open(struct worker *worker, struct call *call, struct reply *reply)
 
 	uint64_t generation = opens_add(worker, inode.attributes.id, caller_id(&call->caller));
 
-	reply->parts = REPLY_ATTRIBUTES | (inode.layout.policy ? REPLY_LAYOUT : 0);
+	reply->parts = REPLY_ATTRIBUTES | (inode.layout.groups ? REPLY_LAYOUT : 0);
 	reply->attributes = inode.attributes;
 	reply->layout = inode.layout;
+	if (inode.layout.groups && custody_is_safe(worker, &inode.layout))
+		custody_grant(worker, call, &inode, rights, reply);
 	handle_issue(worker, call, &inode, generation << OPEN_FLAG_BITS | rights, reply);
 	return 0;
 }

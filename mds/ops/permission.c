@@ -60,6 +60,7 @@ void inode_init(struct inode *inode, const struct context *context, uint8_t type
 	uint32_t gid = inherits_group ? context->handle.gid : context->user.gid;
 
 	*inode = (struct inode){.parent = type == TYPE_DIRECTORY ? context->handle.id : 0,
+				.policy = context->handle.policy,
 				.quota_root = context->handle.quota_root};
 
 	uint32_t mode = inherit(inode, &context->handle.default_acl, type, request);

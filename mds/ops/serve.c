@@ -52,11 +52,17 @@ static const struct operation {
 	[OP_GETXATTR] = {op_getxattr, AN_INODE, ANYONE},
 	[OP_SETXATTR] = {op_setxattr, AN_INODE, ANYONE},
 	[OP_LISTXATTR] = {op_listxattr, AN_INODE, ANYONE},
+	[OP_POLICY] = {op_policy, AN_INODE, ANYONE},
 	[OP_REFRESH] = {op_refresh, A_HANDLE, ANYONE},
 	[OP_SEARCH] = {op_search, A_DIRECTORY, ANYONE},
 	[OP_READDIR] = {op_readdir, A_DIRECTORY, ANYONE},
 	[OP_PUBLISH] = {op_publish, AN_OPEN_FILE, ANYONE},
 	[OP_LOCK] = {op_lock, AN_OPEN_FILE, ANYONE},
+	[OP_TICKET] = {op_ticket, AN_OPEN_FILE, ANYONE},
+	[OP_EXCLUDE] = {op_exclude, AN_OPEN_FILE, ANYONE},
+	[OP_WARRANT] = {op_warrant, AN_ID, ADMIN},
+	[OP_CUSTODY] = {op_custody, AN_ID, ADMIN},
+	[OP_CENSUS] = {op_census, THE_WORKER, ADMIN},
 	[OP_RENEW] = {op_renew, THE_WORKER, ANYONE},
 	[OP_GARBAGE] = {op_garbage, THE_WORKER, ADMIN},
 	[OP_SYNC] = {op_sync, AN_ID, ANYONE},
@@ -158,11 +164,12 @@ static int admit_update(struct worker *worker, struct call *call, const struct o
 {
 	const struct request *request = &call->request;
 	bool adds_nothing = operation->subject == AN_OPEN_FILE ||
-			    operation->subject == THE_WORKER ||
+			    operation->subject == THE_WORKER || request->opcode == OP_CUSTODY ||
 			    (request->opcode == OP_OPEN && !(request->flags & OPEN_CREATE));
 
 	if (await_change(worker, call) ||
-	    (operation->privilege == ANYONE && admin_await_thaw(worker, call)))
+	    ((operation->privilege == ANYONE || request->opcode == OP_CUSTODY) &&
+	     admin_await_thaw(worker, call)))
 		return CALL_WAITS;
 	return sync_await_room(worker, call, adds_nothing ? STORE_FINISH_WORK : STORE_NEW_WORK);
 }

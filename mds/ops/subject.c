@@ -132,6 +132,6 @@ int reply_with_inode(struct worker *worker, const struct call *call, const struc
 
 	handle_issue(worker, call, inode, 0, reply);
 	reply->layout = inode->layout;
-	reply->parts |= inode->layout.policy ? REPLY_LAYOUT : 0;
+	reply->parts |= inode->layout.groups ? REPLY_LAYOUT : 0;
 	return 0;
 }

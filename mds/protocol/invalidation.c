@@ -61,6 +61,7 @@ void handle_issue(struct worker *worker, const struct call *call, const struct i
 				  .mode = inode->attributes.mode,
 				  .uid = inode->attributes.uid,
 				  .gid = inode->attributes.gid,
+				  .policy = inode->policy,
 				  .quota_root = inode->quota_root};
 	if (inode_is(inode, TYPE_DIRECTORY)) {
 		handle->acl = inode->acl;

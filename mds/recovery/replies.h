@@ -5,7 +5,7 @@
 
 extern const struct module replies_module;
 
-#define REMEMBERED_MAX_BYTES 160
+#define REMEMBERED_MAX_BYTES 192
 
 enum recollection {
 	RECALL_NEW,

@@ -72,6 +72,8 @@ int op_survey(struct worker *worker, struct call *call, struct reply *reply)
 
 	if (request->flags == SURVEY_USAGE)
 		result = survey_usage(worker, request->number, &search.data);
+	else if (request->flags == SURVEY_STALE)
+		result = survey_stale(worker, &search.data, reply);
 	else if (call->caller.key.claims.role == KEY_BOUND || call->context.user.uid != 0)
 		result = -EPERM;
 	else if (request->flags == SURVEY_HOT)

@@ -11,6 +11,7 @@ chunks_on() {
 rewrite() {
 	for ((round = 0; round == 0 || $(wc -l <"$TMP/stop") == 0; round++)); do
 		local file=$TMP/mount/busy$((round % 7))
+		((round % 2)) || file=$TMP/mount/single/busy$((round % 7))
 		head -c $((RANDOM * 200)) /dev/urandom >"$TMP/busy"
 		dd if="$TMP/busy" of="$file" bs=300K conv=notrunc,fsync status=none
 		truncate --reference "$TMP/busy" "$file"
@@ -20,6 +21,8 @@ rewrite() {
 
 rig_up --servers 2 --data-nodes 2
 mkdir "$TMP/mount" "$TMP/tree"
+switchfs fs mkdir /single
+switchfs policy set /single replicate:1
 switchfs rig mount "$TMP/mount" -o cache=0
 for i in {1..100}; do
 	head -c $((i * 997)) /dev/urandom >"$TMP/tree/small$i"
@@ -29,6 +32,7 @@ truncate --size 1G "$TMP/tree/sparse"
 echo end | dd of="$TMP/tree/sparse" bs=1 seek=9000000 conv=notrunc status=none
 truncate --size 20M "$TMP/tree/sparse"
 cp -r --sparse=always "$TMP/tree" "$TMP/mount/old"
+cp -r --sparse=always "$TMP/tree" "$TMP/mount/single/old"
 
 touch "$TMP/stop"
 rewrite &
@@ -37,7 +41,7 @@ writer=$!
 switchfs rig add data
 assert_members data_nodes data0 data1 data2
 cp -r "$TMP/tree" "$TMP/mount/new"
-assert_between "$(chunks_on data2)" 15 80 "chunks of new files on the new node"
+assert_between "$(chunks_on data2)" 100 140 "chunks of new files on the new node"
 
 at_steps '^moved (0|512) ' "crash data0" remove data0 --batch 128
 wait "$coordinator"
@@ -52,12 +56,13 @@ umount "$TMP/mount"
 rm -r "$TMP"/state/data[02]
 switchfs rig mount "$TMP/mount" --client 1
 diff -r "$TMP/tree" "$TMP/mount/old"
+diff -r "$TMP/tree" "$TMP/mount/single/old"
 diff -r "$TMP/tree" "$TMP/mount/new"
 
 is_empty() {
 	(($(chunks_on data1) == 0))
 }
-rm -r "$TMP"/mount/{old,new}
+rm -r "$TMP"/mount/{old,new,single}
 # A busy file may have had chunks past its last size, which only the sweep at a start finds.
 rm "$TMP"/mount/busy*
 switchfs rig restart data1

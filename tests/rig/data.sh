@@ -19,7 +19,7 @@ has_chunks() {
 rig_up --servers 2 --set mds.open_lease=1s --set client.timeout=20s
 on client0 file_data calls
 on client0 file_data locks
-on client0 file_data random "$TMP/local" "${SEED:-1}" 1500
+on client0 file_data random /random "$TMP/local" "${SEED:-1}" 1500 >/dev/null
 
 for client in client0 client1; do
 	on $client file_data append /log $client 500 &
@@ -33,6 +33,8 @@ done
 
 switchfs fs rm /random /log /locks
 eventually no_chunks
+
+switchfs policy set / replicate:1
 
 # Six chunks go round three nodes. One that is down frees its share when it is back.
 on client0 file_data write /striped 24

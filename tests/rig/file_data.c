@@ -1,4 +1,4 @@
-/* The scenes of data.sh, each played through libswitchfs as an application would. */
+/* The scenes of the tests of file data, each played through libswitchfs as an application would. */
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -109,16 +109,34 @@ static void change_at_random(struct switchfs_file *file, int fd, int64_t offset,
 	}
 }
 
-/* random LOCAL-FILE SEED STEPS: through two opens on one connection, and then another client. */
+/* same PATH LOCAL-FILE: from a client of its own. */
+static void play_same(char **words)
+{
+	struct switchfs *other = new_client();
+	struct switchfs_file *file = open_on(other, words[0], O_RDONLY);
+	int fd = open(words[1], O_RDONLY);
+
+	EXPECT(size_of(file), lseek(fd, 0, SEEK_END));
+	for (int64_t offset = 0; offset <= lseek(fd, 0, SEEK_END); offset += MIB)
+		compare(file, fd, offset, MIB);
+	EXPECT(switchfs_close(file), 0);
+	switchfs_disconnect(other);
+}
+
+/*
+ * random PATH LOCAL-FILE SEED STEPS: changes both alike, through two opens on one connection. It
+ * prints a line every ten steps. If STEPS is a path, it goes on until that exists.
+ */
 static void play_random(char **words)
 {
-	int fd = open(words[0], O_RDWR | O_CREAT | O_TRUNC, 0600);
-	struct switchfs_file *files[] = {open_on(fs, "/random", O_RDWR | O_CREAT | O_TRUNC),
-					 open_on(fs, "/random", O_RDWR)};
+	int fd = open(words[1], O_RDWR | O_CREAT, 0600);
+	struct switchfs_file *files[] = {open_on(fs, words[0], O_RDWR | O_CREAT),
+					 open_on(fs, words[0], O_RDWR)};
 	int64_t offset = 0;
 
-	random_state = number(words[1]);
-	for (int64_t step = number(words[2]); step > 0; step--) {
+	random_state = number(words[2]);
+	for (int64_t step = 1; number(words[3]) ? step <= number(words[3]) : access(words[3], F_OK);
+	     step++) {
 		int64_t size = 1 + below(below(40) ? 1 << below(19) : MAX_IO_BYTES - 8);
 		int64_t choice = below(40), which = below(2);
 
@@ -127,7 +145,7 @@ static void play_random(char **words)
 					  : (1 + below(3)) * CHUNK_BYTES - below(9000);
 		if (choice == 0) {
 			EXPECT(switchfs_close(files[which]), 0);
-			files[which] = open_on(fs, "/random", O_RDWR);
+			files[which] = open_on(fs, words[0], O_RDWR);
 		} else if (choice == 1) {
 			EXPECT(size_of(files[which]), lseek(fd, 0, SEEK_END));
 		} else if (choice < 22) {
@@ -136,16 +154,12 @@ static void play_random(char **words)
 			change_at_random(files[which], fd, offset, size);
 		}
 		offset += below(4) ? size : 0;
+		if (step % 10 == 0)
+			dprintf(STDOUT_FILENO, "%" PRId64 "\n", step);
 	}
 	EXPECT(switchfs_fsync(files[0]), 0);
-
-	struct switchfs *other = new_client();
-	struct switchfs_file *file = open_on(other, "/random", O_RDONLY);
-
-	for (offset = 0; offset <= lseek(fd, 0, SEEK_END); offset += MIB)
-		compare(file, fd, offset, MIB);
-	EXPECT(switchfs_close(file) | switchfs_close(files[0]) | switchfs_close(files[1]), 0);
-	switchfs_disconnect(other);
+	play_same(words);
+	EXPECT(switchfs_close(files[0]) | switchfs_close(files[1]), 0);
 }
 
 static void write_pattern(struct switchfs_file *file, int64_t size)
@@ -371,19 +385,13 @@ static const struct {
 	int words;
 	void (*play)(char **words);
 } scenes[] = {
-	{"random", 3, play_random},
-	{"write", 2, play_write},
-	{"verify", 2, play_verify},
-	{"damaged", 1, play_damaged},
-	{"rewrite", 3, play_rewrite},
-	{"append", 3, play_append},
-	{"unstorable", 0, play_unstorable},
-	{"nodeless", 0, play_nodeless},
-	{"calls", 0, play_calls},
-	{"locks", 0, play_locks},
-	{"hold", 0, play_hold},
-	{"take", 1, play_take},
-	{"space", 0, play_space},
+	{"random", 4, play_random},	{"same", 2, play_same},
+	{"write", 2, play_write},	{"verify", 2, play_verify},
+	{"damaged", 1, play_damaged},	{"rewrite", 3, play_rewrite},
+	{"append", 3, play_append},	{"unstorable", 0, play_unstorable},
+	{"nodeless", 0, play_nodeless}, {"calls", 0, play_calls},
+	{"locks", 0, play_locks},	{"hold", 0, play_hold},
+	{"take", 1, play_take},		{"space", 0, play_space},
 	{"rebooted", 1, play_rebooted},
 };
 

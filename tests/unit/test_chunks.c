@@ -76,7 +76,9 @@ static void random_step(unsigned int *seed)
 	offset %= MODEL_BYTES;
 	if (choice < 10) {
 		size = choice == 0 ? MAX_FILE_BYTES - offset : size * choice * choice;
-		assert_int_equal(chunks_zero(chunks, &(struct extent){ID, 0, offset, size}), 0);
+		assert_int_equal(chunks_zero(chunks, &(struct extent){ID, 0, offset, size},
+					     (struct share){0, 1}),
+				 0);
 		memset(model + offset, 0, min_u64(size, MODEL_BYTES - offset));
 		return;
 	}
@@ -168,7 +170,9 @@ static void test_refuses(void **state)
 	assert_int_equal(read_at(CHUNK_BYTES - 1, 2), -EINVAL);
 	assert_int_equal(fill_at(0, 0, 0), -EINVAL);
 	assert_int_equal(fill_at(MAX_FILE_BYTES, 1, 0), -EINVAL);
-	assert_int_equal(chunks_zero(chunks, &(struct extent){ID, 0, 1, UINT64_MAX}), -EINVAL);
+	assert_int_equal(
+		chunks_zero(chunks, &(struct extent){ID, 0, 1, UINT64_MAX}, (struct share){0, 1}),
+		-EINVAL);
 
 	assert_int_equal(chunks_open(&second, directory, 1, &error), -EBUSY);
 	assert_int_equal(fill_at(0, 1, 1), 0);

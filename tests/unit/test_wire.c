@@ -105,6 +105,7 @@ static void the_largest_query_page_and_push_fit_the_mtu(void **state)
 	context.ancestor_count = MAX_ANCESTORS;
 	context.user.checked = context.detached = true;
 	context.handle.acl.count = context.handle.default_acl.count = ACL_MAX_ENTRIES;
+	context.handle.policy = (struct policy){SCHEME_CODED, MAX_DATA_CELLS, MAX_PARITIES};
 	memset(&envelope, 0xff, sizeof(envelope));
 
 	for (envelope.kind = ENVELOPE_REQUESTS; envelope.kind <= ENVELOPE_PEER; envelope.kind++) {

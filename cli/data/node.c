@@ -1,7 +1,7 @@
 /* `switchfs data`: runs a data node. */
+#include "data/node.h"
 #include "cli/cli.h"
 #include "common/base/log.h"
-#include "data/node.h"
 
 static const char help[] =
 	"Usage: switchfs data --host N [--config FILE]\n"

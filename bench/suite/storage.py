@@ -1,0 +1,139 @@
+"""The part that measures tickets, replication, the offload and erasure coding."""
+import os
+import shutil
+import subprocess
+from itertools import product
+
+from . import peers
+from .results import Section
+from .rig import OURS, Failure, Suite
+
+KIB, MIB = 2**10, 2**20
+SIZES = {"1 KiB": KIB, "4 KiB": 4 * KIB, "8 KiB": 8 * KIB, "64 KiB": 64 * KIB,
+         "512 KiB": 512 * KIB, "4 MiB": 4 * MIB}
+SMALL = 8 * KIB  # up to which a write goes as datagrams
+LINK_BITS = 10**9
+LATENCY, BANDWIDTH = "µs", "MiB a second"
+OFFLOAD, DAEMONS, STREAMS = "ring, offload", "ring, daemons", "ring, TCP only"
+TREE, FAN_OUT = "tree, offload", "client fan-out"
+RIGS = {OFFLOAD: (), DAEMONS: ("data.offload=off",), STREAMS: ("data.datagrams=off",)}
+
+
+def directory(suite: Suite, policy: str) -> str:
+    suite.run("switchfs", "fs", "mkdir", "-p", f"/{policy}")
+    suite.run("switchfs", "policy", "set", f"/{policy}", policy)
+    return f"/{policy}"
+
+
+def latency_us(suite: Suite, policy: str, size: int) -> float:
+    ops = suite.size(3000) if size <= SMALL else max(suite.size(32 * MIB) // size, 2)
+    return float(suite.bench("write", path=directory(suite, policy), size=size, depth=1,
+                             ops=ops)["p50_us"])
+
+
+def mib_per_s(suite: Suite, policy: str, size: int, total_mib: int) -> float:
+    ops = max(suite.size(total_mib * MIB) // max(size, 16 * KIB), 2)
+    depth = min(max(16 * MIB // size, 1), 128)
+    return size / MIB * suite.rate("write", path=directory(suite, policy), size=size, depth=depth,
+                                   ops=ops)
+
+
+def time_copies(suite: Suite, section: Section, way: str) -> None:
+    """Larger writes go over TCP whatever the settings, so one rig measures those."""
+    shapes = {way: ""} | ({TREE: ":tree", FAN_OUT: ":client"} if way == OFFLOAD else {})
+    sizes = {name: size for name, size in SIZES.items() if way == OFFLOAD or size <= SMALL}
+    for copies, (series, shape), name in product((3,) if suite.quick else (2, 3, 4),
+                                                 shapes.items(), sizes):
+        if series != TREE or copies > 2:
+            section.table(f"A write's latency with {copies} copies", LATENCY, "size", True).add(
+                series, name, latency_us(suite, f"replicate:{copies}{shape}", sizes[name]))
+
+
+def time_others(suite: Suite, section: Section) -> None:
+    table = section.table("A write's latency with one copy, and coded", LATENCY, "size", True)
+    for policy, (name, size) in product(("replicate:1", "ec:3+2", "ec:6+3"), SIZES.items()):
+        table.add(policy, name, latency_us(suite, policy, size))
+    table = section.table("Throughput with no limit on the links", BANDWIDTH, "size", True)
+    for policy, name in product(("replicate:1", "replicate:3", "ec:3+2", "ec:6+3"),
+                                ("1 KiB", "512 KiB", "4 MiB")):
+        table.add(policy, name, mib_per_s(suite, policy, SIZES[name], 128))
+    section.table("A ticket's check", LATENCY).add(
+        OURS, "check", suite.bench("ticket", ops=suite.size(200_000))["p50_us"])
+
+
+def fill_links(suite: Suite, section: Section) -> None:
+    for host in suite.hosts():
+        if host.startswith(("data", "client")):
+            suite.run("switchfs", "rig", "exec", host, "--", "tc", "qdisc", "replace", "dev",
+                      "eth0", "root", "tbf", "rate", LINK_BITS, "burst", "512k", "latency", "50ms")
+    for policy in ("replicate:1", "replicate:3", "replicate:3:tree", "replicate:3:client",
+                   "ec:3+2", "ec:6+3"):
+        section.table("Large writes on links of 1 Gbit/s", "of the link").add(
+            policy, "4 MiB", mib_per_s(suite, policy, 4 * MIB, 256) * MIB * 8 / LINK_BITS)
+
+
+def write_through_mounts(suite: Suite, section: Section) -> None:
+    home = suite.work / "peers"
+    shutil.rmtree(home, ignore_errors=True)
+    mounts = {OURS: home / "mount-0", "MooseFS": home / "mount-1"}
+    for mount in mounts.values():
+        mount.mkdir(parents=True)
+    mib = int(os.environ.get("MIB") or (16 if suite.quick else 256))
+    suite.run("dd", "if=/dev/urandom", f"of={home}/content", "bs=1M", f"count={mib}")
+    table = section.table("Three copies through a mount, with fsync", BANDWIDTH)
+    with suite.rig(data_nodes=3):
+        try:
+            suite.run("switchfs", "rig", "mount", mounts[OURS])
+            peers.start_moosefs(suite, mounts["MooseFS"], copies=3)
+            for number, (system, mount) in product(range(2 * suite.rounds - 1), mounts.items()):
+                os.sync()
+                table.add(system, f"{mib} MiB", mib / suite.seconds(
+                    "dd", f"if={home}/content", f"of={mount}/{number}", "bs=1M", "conv=fsync"))
+                suite.run("cmp", home / "content", mount / str(number))
+            if not peers.has_moosefs_copies(suite, mounts["MooseFS"] / "0", 3):
+                raise Failure("MooseFS did not write three copies")
+        finally:
+            subprocess.run(["umount", "--lazy", "--no-canonicalize", mounts["MooseFS"]],
+                           capture_output=True, check=False)
+    shutil.rmtree(home)
+    suite.goals["moosefs"].measured = table.ratio(OURS, "MooseFS", f"{mib} MiB").value()
+
+
+def conclude(suite: Suite, section: Section) -> None:
+    three = section.table("A write's latency with 3 copies", LATENCY)
+    single = section.table("A write's latency with one copy, and coded", LATENCY)
+    links = section.table("Large writes on links of 1 Gbit/s", "")
+    check = section.table("A ticket's check", LATENCY).at(OURS, "check")
+    raw = single.at("replicate:1", "4 KiB") - check
+    ticket = suite.goals["ticket"].measured = 100 * check / raw
+    suite.goals["offload"].measured = three.ratio(OFFLOAD, DAEMONS, "1 KiB").value()
+    suite.goals["ring"].measured = links.at("replicate:3", "4 MiB")
+    suite.goals["coded"].measured = links.at("ec:3+2", "4 MiB")
+    section.claim("What a ticket adds to a small write", "up to 27%", f"{ticket:.2g}%")
+    section.claim("A 1 KiB write through the offload, against the daemons", "down to half",
+                  three.ratio(OFFLOAD, DAEMONS, "1 KiB").times())
+    section.why = ("The paper simulates a SmartNIC at 400 Gbit/s that writes to memory. Here the "
+                   "offload only forwards: each daemon must still wake to store its copy, and all "
+                   "nodes share the machine's cores.")
+
+
+def storage(suite: Suite, section: Section) -> None:
+    """Replication and erasure coding (the offload paper's Fig. 6, 9, 10, 15)
+
+    Nine data nodes. A write is timed until every node has it in its page cache, and is read back.
+    The daemons forward the same datagrams as the offload does. A coded write into a row that has
+    data also waits for a sync. The links are held to their rate by tbf, on every host's way out.
+    """
+    for _, (way, settings) in product(range(suite.rounds), RIGS.items()):
+        with suite.rig(*settings, servers=1, data_nodes=9):
+            time_copies(suite, section, way)
+            if way == OFFLOAD:
+                if '"offload": 1' not in suite.run("switchfs", "status", "--json"):
+                    section.notes.append("The offload could not be loaded, so no row has it.")
+                time_others(suite, section)
+                fill_links(suite, section)
+    conclude(suite, section)
+    if peers.is_installed("MooseFS"):
+        write_through_mounts(suite, section)
+    else:
+        section.notes.append(f"MooseFS was skipped: apt-get install {peers.PACKAGES['MooseFS']}")
