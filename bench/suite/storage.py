@@ -12,7 +12,8 @@ KIB, MIB = 2**10, 2**20
 SIZES = {"1 KiB": KIB, "4 KiB": 4 * KIB, "8 KiB": 8 * KIB, "64 KiB": 64 * KIB,
          "512 KiB": 512 * KIB, "4 MiB": 4 * MIB}
 SMALL = 8 * KIB  # up to which a write goes as datagrams
-LINK_BITS = 10**9
+LINKS = {"1 Gbit/s": 10**9, "250 Mbit/s": 250 * 10**6}
+FILLING = "Large writes on limited links"
 LATENCY, BANDWIDTH = "µs", "MiB a second"
 OFFLOAD, DAEMONS, STREAMS = "ring, offload", "ring, daemons", "ring, TCP only"
 TREE, FAN_OUT = "tree, offload", "client fan-out"
@@ -25,14 +26,28 @@ def directory(suite: Suite, policy: str) -> str:
     return f"/{policy}"
 
 
+def count(suite: Suite, policy: str, size: int, most: int, total_mib: int) -> int:
+    """Small coded writes follow each other into one row, each with its sync."""
+    most = 100 if policy.startswith("ec:") and size < 512 * KIB else most
+    return max(min(suite.size(most), suite.size(total_mib * MIB) // size), 2)
+
+
+def warm_memory(suite: Suite, mib: int) -> None:
+    """A virtual machine may have handed its free pages to its host, and be slow to get them."""
+    with open(suite.work / "warmth", "wb") as file:
+        file.writelines(bytes(MIB) for _ in range(suite.size(mib)))
+    os.unlink(suite.work / "warmth")
+
+
 def latency_us(suite: Suite, policy: str, size: int) -> float:
-    ops = suite.size(3000) if size <= SMALL else max(suite.size(32 * MIB) // size, 2)
+    ops = count(suite, policy, size, 2000, 24)
     return float(suite.bench("write", path=directory(suite, policy), size=size, depth=1,
                              ops=ops)["p50_us"])
 
 
 def mib_per_s(suite: Suite, policy: str, size: int, total_mib: int) -> float:
-    ops = max(suite.size(total_mib * MIB) // max(size, 16 * KIB), 2)
+    ops = count(suite, policy, size, 8000, total_mib)
+    warm_memory(suite, 4 * total_mib)
     depth = min(max(16 * MIB // size, 1), 128)
     return size / MIB * suite.rate("write", path=directory(suite, policy), size=size, depth=depth,
                                    ops=ops)
@@ -56,20 +71,20 @@ def time_others(suite: Suite, section: Section) -> None:
     table = section.table("Throughput with no limit on the links", BANDWIDTH, "size", True)
     for policy, name in product(("replicate:1", "replicate:3", "ec:3+2", "ec:6+3"),
                                 ("1 KiB", "512 KiB", "4 MiB")):
-        table.add(policy, name, mib_per_s(suite, policy, SIZES[name], 128))
+        table.add(policy, name, mib_per_s(suite, policy, SIZES[name], 64))
     section.table("A ticket's check", LATENCY).add(
         OURS, "check", suite.bench("ticket", ops=suite.size(200_000))["p50_us"])
 
 
-def fill_links(suite: Suite, section: Section) -> None:
+def fill_links(suite: Suite, section: Section, name: str, bits: int) -> None:
     for host in suite.hosts():
         if host.startswith(("data", "client")):
             suite.run("switchfs", "rig", "exec", host, "--", "tc", "qdisc", "replace", "dev",
-                      "eth0", "root", "tbf", "rate", LINK_BITS, "burst", "512k", "latency", "50ms")
+                      "eth0", "root", "tbf", "rate", bits, "burst", bits // 2000, "latency", "50ms")
     for policy in ("replicate:1", "replicate:3", "replicate:3:tree", "replicate:3:client",
                    "ec:3+2", "ec:6+3"):
-        section.table("Large writes on links of 1 Gbit/s", "of the link").add(
-            policy, "4 MiB", mib_per_s(suite, policy, 4 * MIB, 256) * MIB * 8 / LINK_BITS)
+        section.table(FILLING, "of the link").add(
+            policy, name, mib_per_s(suite, policy, 4 * MIB, bits // 6_000_000) * MIB * 8 / bits)
 
 
 def write_through_mounts(suite: Suite, section: Section) -> None:
@@ -87,6 +102,7 @@ def write_through_mounts(suite: Suite, section: Section) -> None:
             peers.start_moosefs(suite, mounts["MooseFS"], copies=3)
             for number, (system, mount) in product(range(2 * suite.rounds - 1), mounts.items()):
                 os.sync()
+                warm_memory(suite, 4 * mib)
                 table.add(system, f"{mib} MiB", mib / suite.seconds(
                     "dd", f"if={home}/content", f"of={mount}/{number}", "bs=1M", "conv=fsync"))
                 suite.run("cmp", home / "content", mount / str(number))
@@ -102,13 +118,13 @@ def write_through_mounts(suite: Suite, section: Section) -> None:
 def conclude(suite: Suite, section: Section) -> None:
     three = section.table("A write's latency with 3 copies", LATENCY)
     single = section.table("A write's latency with one copy, and coded", LATENCY)
-    links = section.table("Large writes on links of 1 Gbit/s", "")
+    links = section.table(FILLING, "")
     check = section.table("A ticket's check", LATENCY).at(OURS, "check")
     raw = single.at("replicate:1", "4 KiB") - check
     ticket = suite.goals["ticket"].measured = 100 * check / raw
     suite.goals["offload"].measured = three.ratio(OFFLOAD, DAEMONS, "1 KiB").value()
-    suite.goals["ring"].measured = links.at("replicate:3", "4 MiB")
-    suite.goals["coded"].measured = links.at("ec:3+2", "4 MiB")
+    suite.goals["ring"].measured = links.at("replicate:3", "1 Gbit/s")
+    suite.goals["coded"].measured = links.at("ec:3+2", "1 Gbit/s")
     section.claim("What a ticket adds to a small write", "up to 27%", f"{ticket:.2g}%")
     section.claim("A 1 KiB write through the offload, against the daemons", "down to half",
                   three.ratio(OFFLOAD, DAEMONS, "1 KiB").times())
@@ -131,7 +147,8 @@ def storage(suite: Suite, section: Section) -> None:
                 if '"offload": 1' not in suite.run("switchfs", "status", "--json"):
                     section.notes.append("The offload could not be loaded, so no row has it.")
                 time_others(suite, section)
-                fill_links(suite, section)
+                for name, bits in LINKS.items():
+                    fill_links(suite, section, name, bits)
     conclude(suite, section)
     if peers.is_installed("MooseFS"):
         write_through_mounts(suite, section)

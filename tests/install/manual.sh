@@ -36,7 +36,7 @@ done
 
 assert_equal "$(completions key '')" " issue revoke secret "
 assert_equal "$(completions fs rm)" " rm rmdir "
-assert_equal "$(completions bench t)" " thumbnail training tree "
+assert_equal "$(completions bench t)" " thumbnail ticket training tree "
 assert_equal "$(completions switch '')" " run script stop "
 assert_equal "$(completions standalone '')" "  "
 assert_equal "$(completions rig up --se)" " --servers --set "
