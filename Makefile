@@ -24,18 +24,19 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 CLIENT_LIBS := -linih -lsodium -lxxhash -lisal
-LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lmicrohttpd -lcurl -lm
+LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lmicrohttpd -lcurl -lexpat -lm
 SONAME := libswitchfs.so.0
+JOB_SONAME := libswitchfs-job.so.0
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 
-SOURCES := $(call sources,common client cluster mds data fsck loader tofino tracker netns bench cli)
+SOURCES := $(call sources,common client cluster mds data snapshot fsck loader tofino tracker netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
 .PHONY: all help deps demo play clean
 
-all: $(BUILD)/switchfs $(BUILD)/libswitchfs.so ## build the command and the library
+all: $(BUILD)/switchfs $(BUILD)/libswitchfs.so $(BUILD)/libswitchfs-job.so ## build the command and the libraries
 
 help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1 /p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
@@ -54,7 +55,7 @@ play: deps ## leave a cluster running and mounted (as root); DIR=/mnt/switchfs s
 	@PATH="$(abspath $(BUILD)):$$PATH" scripts/play
 
 clean: ## delete what was built
-	rm -rf $(addprefix $(BUILD)/,gen obj asan p4 sim fuzz tests lint man switchfs libswitchfs.* switchfs_*.deb)
+	rm -rf $(addprefix $(BUILD)/,gen obj asan p4 sim fuzz tests lint man switchfs libswitchfs* switchfs_*.deb)
 
 $(BUILD)/gen/%.bpf.o: bpf/%.bpf.c
 	@mkdir -p $(@D)
@@ -90,8 +91,15 @@ $(BUILD)/$(SONAME): $(call objects,obj,$(LIBRARY_SOURCES)) $(BUILD)/obj/common.a
 	$(call say,LINK) $(LINK) -shared -Wl,-soname,$(SONAME),-z,defs,--gc-sections,--as-needed \
 		-Wl,--version-script,client/libswitchfs.map $(filter-out %.map,$^) $(CLIENT_LIBS) -o $@
 
-$(BUILD)/libswitchfs.so: $(BUILD)/$(SONAME)
-	@ln -sf $(SONAME) $@
+# The job's library has that too, and what it uses of the server and of snapshots.
+$(BUILD)/obj/servers.a: $(call objects,obj,$(filter mds/% snapshot/% cluster/etcd.c,$(SOURCES)))
+$(BUILD)/$(JOB_SONAME): $(call objects,obj,$(LIBRARY_SOURCES) snapshot/job/job.c) \
+		$(BUILD)/obj/servers.a $(BUILD)/obj/common.a client/libswitchfs.map
+	$(call say,LINK) $(LINK) -shared -Wl,-soname,$(JOB_SONAME),-z,defs,--gc-sections \
+		-Wl,--version-script,client/libswitchfs.map $(filter-out %.map,$^) $(LIBS) -o $@
+
+$(BUILD)/%.so: $(BUILD)/%.so.0
+	@ln -sf $(<F) $@
 
 include mk/p4.mk mk/test.mk mk/bench.mk mk/lint.mk mk/install.mk
 

@@ -27,10 +27,13 @@ int cmd_fsck(int argc, char **argv);
 int cmd_quota(int argc, char **argv);
 int cmd_policy(int argc, char **argv);
 int cmd_scrub(int argc, char **argv);
+int cmd_snapshot(int argc, char **argv);
+int cmd_job(int argc, char **argv);
 int cmd_dump(int argc, char **argv);
 int cmd_load(int argc, char **argv);
 int cmd_bench(int argc, char **argv);
 int cmd_bench_xdp(int argc, char **argv);
+int cmd_bench_job(int argc, char **argv);
 int cmd_key(int argc, char **argv);
 int cmd_config(int argc, char **argv);
 

@@ -24,6 +24,8 @@ static const struct command {
 	{"quota", cmd_quota, "Limit the bytes and inodes of a tree"},
 	{"policy", cmd_policy, "Choose replication or erasure coding for a directory or a file"},
 	{"scrub", cmd_scrub, "Check all file data on the data nodes, and mend it"},
+	{"snapshot", cmd_snapshot, "Take, compare, mount, merge and import immutable trees"},
+	{"job", cmd_job, "Run a program in a private namespace, from snapshots to a new one"},
 	{"dump", cmd_dump, "Write a tree with its data as JSON Lines, for a backup"},
 	{"load", cmd_load, "Restore a tree from a dump"},
 	{"bench", cmd_bench, "Measure the rate and latency of an operation"},
@@ -68,6 +70,8 @@ static int run(int argc, char **argv)
 	}
 	if (!strcmp(argv[0], "bench") && argc > 1 && !strcmp(argv[1], "xdp"))
 		return cmd_bench_xdp(argc - 1, argv + 1);
+	if (!strcmp(argv[0], "bench") && argc > 1 && !strcmp(argv[1], "job"))
+		return cmd_bench_job(argc - 1, argv + 1);
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
 		if (!strcmp(argv[0], commands[i].name))
 			return commands[i].run(argc, argv);

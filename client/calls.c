@@ -4,7 +4,7 @@
 #include <limits.h>
 #include <sys/stat.h>
 
-#include "client/connection.h"
+#include "client/behind.h"
 
 /* NOLINTBEGIN(misc-redundant-expression): that both sides are the same is the point. */
 _Static_assert(SWITCHFS_TIME_OMIT == TIME_OMIT && SWITCHFS_TIME_NOW == TIME_NOW &&
@@ -201,6 +201,12 @@ int switchfs_rmdir(struct switchfs *fs, const char *path)
 
 int switchfs_create(struct switchfs *fs, const char *path, uint32_t mode)
 {
+	int result = connection_create_directly(fs, path, mode);
+
+	if (result <= 0)
+		return result;
+	if (connection_behind(fs)->room)
+		return behind_create(fs, path, mode);
 	return RUN(fs, .opcode = SWITCHFS_CREATE, .path = path, .mode = mode);
 }
 
@@ -245,7 +251,7 @@ int switchfs_sync(struct switchfs *fs, const char *path)
 {
 	struct switchfs_stat stat = {0};
 	int result =
-		RUN(fs, .opcode = SWITCHFS_SYNC, .path = path) ?: switchfs_stat(fs, path, &stat);
+		RUN(fs, .opcode = SWITCHFS_SYNC, .path = path) ?: connection_behind(fs)->failure ?: switchfs_stat(fs, path, &stat);
 
 	return !result && mode_type(stat.mode) == TYPE_FILE && stat.size ? sync_data(fs, path)
 									 : result;

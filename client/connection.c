@@ -8,8 +8,10 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
+#include "client/behind.h"
 #include "client/control.h"
 #include "client/data/files.h"
+#include "client/embedding.h"
 #include "client/renewer.h"
 #include "client/transport.h"
 #include "client/waiter.h"
@@ -32,11 +34,22 @@ struct switchfs {
 	struct user user;
 	struct jobs running, ended, spare;
 	size_t job_count;
+	struct behind behind;
+
+	struct embedding *embedding;
+	bool has_sent, has_heard; /* from it, since its last step and during that */
+	uint64_t embedded_due_us;
 };
 
 static void send_datagram(void *context, struct address to, struct bytes datagram)
 {
-	transport_send(((struct switchfs *)context)->transport, to, datagram);
+	struct switchfs *fs = context;
+
+	fs->has_sent = true;
+	if (fs->embedding)
+		fs->embedding->receive(fs->embedding, datagram);
+	else
+		transport_send(fs->transport, to, datagram);
 }
 
 static void receive_datagram(void *context, struct bytes datagram)
@@ -116,6 +129,32 @@ int control_connect(struct switchfs **connected, const struct config *config,
 	return result;
 }
 
+int control_connect_again(struct switchfs **connected, const struct switchfs *fs,
+			  struct error *error)
+{
+	int result = control_connect(connected, &fs->config, &fs->key, error);
+
+	if (!result)
+		(*connected)->user = fs->user;
+	return result;
+}
+
+void connection_embed(struct switchfs *fs, struct embedding *embedding)
+{
+	fs->embedding = embedding;
+}
+
+void connection_deliver(struct switchfs *fs, struct bytes datagram)
+{
+	fs->has_heard = true;
+	rpcs_receive(fs->engine.rpcs, datagram);
+}
+
+void connection_use_depot(struct switchfs *fs, struct depot *depot)
+{
+	holdings_use_depot(fs->holdings, depot);
+}
+
 int switchfs_connect(struct switchfs **fs, const char *config_path, char *message,
 		     size_t message_size)
 {
@@ -148,6 +187,7 @@ void switchfs_disconnect(struct switchfs *fs)
 		operation_abandon(&job->operation);
 		free(job);
 	}
+	behind_abandon(&fs->behind);
 	renewer_stop(fs->renewer);
 	files_abandon(fs->files);
 	holdings_cancel(fs->holdings);
@@ -214,6 +254,16 @@ struct holdings *connection_holdings(struct switchfs *fs)
 	return fs->holdings;
 }
 
+struct lease *connection_lease(struct switchfs *fs)
+{
+	return fs->lease;
+}
+
+struct behind *connection_behind(struct switchfs *fs)
+{
+	return &fs->behind;
+}
+
 int connection_fd(const struct switchfs *fs)
 {
 	return fs->epoll_fd;
@@ -221,7 +271,22 @@ int connection_fd(const struct switchfs *fs)
 
 int connection_keep_lease(struct switchfs *fs)
 {
-	return fs->renewer ? 0 : renewer_start(&fs->renewer, &fs->config, &fs->key, fs->lease);
+	if (fs->renewer || fs->embedding)
+		return 0;
+	return renewer_start(&fs->renewer, &fs->config, &fs->key, fs->lease);
+}
+
+/* Its replies may have made more work, which is then due at once. */
+static uint64_t step_embedded(struct switchfs *fs)
+{
+	if (!fs->has_sent && rpcs_now_us(fs->engine.rpcs, false) < fs->embedded_due_us)
+		return fs->embedded_due_us;
+	fs->has_sent = fs->has_heard = false;
+	if (!fs->embedding->step(fs->embedding, &fs->embedded_due_us, &fs->data_error))
+		return fs->has_heard ? 0 : fs->embedded_due_us;
+	fs->embedded_due_us = NEVER;
+	rpcs_fail_all(fs->engine.rpcs, EIO);
+	return 0;
 }
 
 /* Returns the next deadline. Of the two sides, the one whose sending runs no callback goes last. */
@@ -234,6 +299,8 @@ static uint64_t send_all(struct switchfs *fs)
 	if (links_take_view_wish(fs->links))
 		rpcs_seek_view(fs->engine.rpcs);
 	transport_flush(fs->transport);
+	if (fs->embedding)
+		deadline_us = min_u64(deadline_us, step_embedded(fs));
 	return min_u64(deadline_us, links_send(fs->links));
 }
 
@@ -277,6 +344,8 @@ static int receive(struct switchfs *fs, uint64_t wait_us)
 				(long)(wait_us % US_PER_S) * NS_PER_US};
 	struct pollfd ready = {.fd = fs->epoll_fd, .events = POLLIN};
 
+	if (fs->embedding)
+		return wait_us && ppoll(NULL, 0, &wait, NULL) < 0 ? -EINTR : 0;
 	if (!links_are_busy(fs->links))
 		return transport_receive(fs->transport, wait_us, receive_datagram, fs);
 	if (wait_us > 0 && ppoll(&ready, 1, &wait, NULL) < 0 && errno == EINTR)
@@ -348,6 +417,8 @@ static void settle_before(const struct job *job)
 	struct waiter waiter = {0};
 	uint64_t id;
 
+	if (job->fs->behind.count)
+		behind_drain(&job->fs->behind);
 	while (job->operation.request.opcode == OP_SETATTR && !waiter.result &&
 	       (id = files_find_dirty(job->fs->files))) {
 		waiter = (struct waiter){0};
@@ -356,12 +427,39 @@ static void settle_before(const struct job *job)
 	}
 }
 
-int job_run(struct job *job)
+void job_launch(struct job *job)
 {
 	settle_before(job);
 	operation_start(&job->fs->engine, &job->operation);
+}
+
+int job_wait(struct job *job)
+{
 	connection_run(job->fs, &job->finished);
 	return job->result;
+}
+
+int job_run(struct job *job)
+{
+	job_launch(job);
+	return job_wait(job);
+}
+
+int connection_create_directly(struct switchfs *fs, const char *path, uint32_t mode)
+{
+	if (!fs->embedding || !path || path_check(path))
+		return 1;
+
+	struct walk walk = {.path = path, .ending = ENDS_IN_NAME};
+	struct step step;
+
+	walk_next(&walk, fs->engine.cache, &fs->user, &step);
+	if (step.kind != STEP_NAME)
+		return 1;
+	step_context(&step, fs->embedding->context);
+	fs->embedding->context->user = fs->user;
+	fs->has_sent = true;
+	return fs->embedding->create(fs->embedding, step.name, mode & MODE_PERMISSIONS);
 }
 
 int job_new(struct switchfs *fs, struct job **job)

@@ -21,6 +21,12 @@ void job_init(struct switchfs *fs, struct job *job, uint8_t opcode, const char *
 
 /* Blocks until the job ends, and returns its result. Submitted operations go on meanwhile. */
 int job_run(struct job *job);
+/* The two halves of that, so that several can be under way. */
+void job_launch(struct job *job);
+int job_wait(struct job *job);
+
+/* 0, a negative errno, or 1 if it takes a job: on a network, or to walk the path. */
+int connection_create_directly(struct switchfs *fs, const char *path, uint32_t mode);
 
 /* A job that the connection owns: 0, -EAGAIN or -ENOMEM. Start it, or give it back. */
 int job_new(struct switchfs *fs, struct job **job);
@@ -44,6 +50,7 @@ int connection_run(struct switchfs *fs, const bool *flag);
 int connection_pause(struct switchfs *fs, uint64_t pause_us);
 /* From now on a thread renews the lease, and connection_step() does not. */
 int connection_keep_lease(struct switchfs *fs);
+struct lease *connection_lease(struct switchfs *fs);
 
 void stat_from_attributes(struct switchfs_stat *stat, const struct attributes *attributes);
 

@@ -3,9 +3,9 @@
 
 #include <errno.h>
 
-#include "client/access/link.h"
 #include "client/connection.h"
 #include "client/data/space.h"
+#include "client/node_job.h"
 #include "client/waiter.h"
 
 int control_status(struct switchfs *fs, uint16_t node, uint64_t timeout_us, struct status *status)
@@ -42,33 +42,17 @@ int control_space(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
 	return waiter_wait(&waiter, fs);
 }
 
-struct question {
-	struct transfer transfer;
-	bool has_ended;
-	int result;
-};
-
-static void on_answer(struct transfer *transfer, int result)
+static int ask_node(struct switchfs *fs, uint8_t node, struct node_job *question)
 {
-	struct question *question = container_of(transfer, struct question, transfer);
-
-	question->has_ended = true;
-	question->result = result;
-}
-
-static int ask_node(struct switchfs *fs, uint8_t node, struct question *question)
-{
-	question->transfer.done = on_answer;
-	links_submit(connection_links(fs), node, &question->transfer);
-	connection_run(fs, &question->has_ended);
-	return question->result;
+	node_job_launch(fs, node, question);
+	return node_job_wait(fs, question);
 }
 
 int control_data_status(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
 			struct status *status)
 {
 	uint8_t data[DATA_STATUS_BYTES];
-	struct question question = {.transfer = {{.opcode = DATA_STATUS, .size = sizeof(data)},
+	struct node_job question = {.transfer = {{.opcode = DATA_STATUS, .size = sizeof(data)},
 						 data,
 						 .patience_us = timeout_us}};
 
@@ -83,7 +67,7 @@ int control_data_status(struct switchfs *fs, uint8_t node, uint64_t timeout_us,
 
 int control_scrub(struct switchfs *fs, uint8_t node, uint64_t timeout_us, uint64_t *number)
 {
-	struct question question = {
+	struct node_job question = {
 		.transfer = {{.opcode = DATA_SCRUB}, .patience_us = timeout_us}};
 
 	ask_node(fs, node, &question);
@@ -157,14 +141,22 @@ int control_freeze(struct switchfs *fs, uint16_t worker, uint64_t lease_us, stru
 	job.operation.request.number = lease_us;
 	if (job_run(&job))
 		return job.result;
-	*freeze = (struct freeze){job.reply.number, job.reply.stamp == 1};
+	*freeze = (struct freeze){job.reply.number, job.reply.stamp & FREEZE_SETTLED,
+				  job.reply.stamp & FREEZE_IMPORTS};
 	return 0;
 }
 
-int control_scan(struct switchfs *fs, uint16_t worker, uint8_t kind,
-		 int (*visit)(void *context, const struct scanned *record), void *context)
+int control_scan(struct switchfs *fs, uint16_t worker, uint8_t kind, scanned_visit_fn *visit,
+		 void *context)
 {
-	struct scanned record = {.key = {.name = "", .kind = kind}};
+	return control_scan_from(fs, worker, &(struct key){.name = "", .kind = kind}, 0, visit,
+				 context);
+}
+
+int control_scan_from(struct switchfs *fs, uint16_t worker, const struct key *after, uint8_t flags,
+		      scanned_visit_fn *visit, void *context)
+{
+	struct scanned record = {.key = *after};
 	uint8_t data[REPLY_DATA_BYTES];
 	char name[NAME_MAX_BYTES];
 	struct job job;
@@ -173,6 +165,7 @@ int control_scan(struct switchfs *fs, uint16_t worker, uint8_t kind,
 		job_init(fs, &job, OP_SCAN, NULL);
 		job.data = data;
 		job.operation.node = worker;
+		job.operation.request.flags = flags;
 		job.operation.request.key = record.key;
 		job.operation.request.key.name =
 			memcpy(name, record.key.name, record.key.name_size);

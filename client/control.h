@@ -10,6 +10,10 @@
 int control_connect(struct switchfs **connected, const struct config *config,
 		    const struct client_key *key, struct error *error);
 
+/* Another connection like this one, for another thread. */
+int control_connect_again(struct switchfs **connected, const struct switchfs *fs,
+			  struct error *error);
+
 const struct config *control_config(const struct switchfs *fs);
 
 /* Learns the present view, for a caller that goes through all nodes of control_config(). */
@@ -46,11 +50,12 @@ int control_revoke(struct switchfs *fs, uint16_t worker, uint64_t key_id);
  */
 int control_use_tracker(struct switchfs *fs, enum tracker_kind kind, enum mark_mode mark);
 
-/* The rest is for fsck, and needs root under a trusted key. */
+/* The rest is for fsck and snapshots, and needs root under a trusted key. */
 
 struct freeze {
 	uint64_t number; /* differs from the last call's if the freeze lapsed in between */
 	bool is_settled; /* the worker's deferred updates have all landed */
+	bool imports;
 };
 
 /* Holds a worker's updates for lease_us from now; 0 ends that. -EBUSY if another holds them. */
@@ -59,9 +64,14 @@ int control_freeze(struct switchfs *fs, uint16_t worker, uint64_t lease_us, stru
 struct key;
 struct scanned;
 
+typedef int scanned_visit_fn(void *context, const struct scanned *record);
+
 /* Visits a worker's records of one kind, until visit returns other than 0. It may make calls. */
-int control_scan(struct switchfs *fs, uint16_t worker, uint8_t kind,
-		 int (*visit)(void *context, const struct scanned *record), void *context);
+int control_scan(struct switchfs *fs, uint16_t worker, uint8_t kind, scanned_visit_fn *visit,
+		 void *context);
+/* The same with the flags of a SCAN. */
+int control_scan_from(struct switchfs *fs, uint16_t worker, const struct key *after, uint8_t flags,
+		      scanned_visit_fn *visit, void *context);
 
 /* Puts a record, or deletes it if the value is empty. -ENOLCK unless its worker is frozen. */
 int control_repair(struct switchfs *fs, const struct key *key, struct bytes value);

@@ -136,7 +136,7 @@ static json_t *base64_of(const char *text)
 
 static json_t *key_of(const struct etcd *etcd, const char *key)
 {
-	char whole[sizeof(etcd->config.prefix) + 32];
+	char whole[sizeof(etcd->config.prefix) + 256];
 
 	snprintf(whole, sizeof(whole), "%s/%s", etcd->config.prefix, key);
 	return base64_of(whole);
@@ -190,6 +190,16 @@ int etcd_put(struct etcd *etcd, const char *key, const json_t *value, int64_t re
 				   etcd->config.prefix, key);
 	json_decref(answer);
 	free(text);
+	return result;
+}
+
+int etcd_delete(struct etcd *etcd, const char *key, struct error *error)
+{
+	json_t *answer =
+		post(etcd, "kv/deleterange", json_pack("{so}", "key", key_of(etcd, key)), error);
+	int result = answer ? 0 : -EHOSTDOWN;
+
+	json_decref(answer);
 	return result;
 }
 

@@ -20,6 +20,8 @@ int etcd_get(struct etcd *etcd, const char *key, json_t **value, int64_t *revisi
 int etcd_put(struct etcd *etcd, const char *key, const json_t *value, int64_t revision,
 	     int64_t lease, struct error *error);
 
+int etcd_delete(struct etcd *etcd, const char *key, struct error *error);
+
 int etcd_grant(struct etcd *etcd, int seconds, int64_t *lease, struct error *error);
 /* -ENOENT if it has ended. */
 int etcd_renew(struct etcd *etcd, int64_t lease, struct error *error);

@@ -146,6 +146,11 @@ static bool is_unlinked(const struct subject *subject)
 	return !subject->is_directory && !subject->names && !subject->inode.attributes.nlink;
 }
 
+static bool is_shadow(const struct subject *subject)
+{
+	return !subject->is_directory && !subject->names && subject->inode.parent == SHADOW_OWNER;
+}
+
 /* An entry without a reference still knows what a nameless inode was called. */
 static void take_strays(struct pass *pass, struct subject *subject)
 {
@@ -256,7 +261,7 @@ static void check_id(struct pass *pass, uint64_t id)
 	take_names(pass, &subject);
 	take_strays(pass, &subject);
 	take_extras(pass, &subject);
-	if (!subject.exists || (is_unlinked(&subject) && subject.is_open))
+	if (!subject.exists || (is_unlinked(&subject) && subject.is_open) || is_shadow(&subject))
 		return;
 
 	if (is_unlinked(&subject)) {

@@ -30,6 +30,7 @@
 #include "mds/recovery/orphans.h"
 #include "mds/recovery/replies.h"
 #include "mds/recovery/sync.h"
+#include "mds/snapshot/cut.h"
 #include "mds/transaction/coordinator.h"
 #include "mds/transaction/lockset.h"
 #include "mds/transaction/participant.h"
@@ -40,19 +41,42 @@ struct server {
 	struct gate gate;
 	struct ticket_keys ticket_keys;
 	const struct secret *secret;
+	struct call direct;
 	struct config config; /* with the worker's view */
 };
 
 /* They start in this order, so the serials' sync covers the formatting; and the streams settle
  * after those that fill them. */
 static const struct module *const modules[] = {
-	&identity_module,    &serial_module,	  &records_module,   &call_module,
-	&links_module,	     &replies_module,	  &hello_module,     &lockset_module,
-	&participant_module, &coordinator_module, &tracker_module,   &round_module,
-	&aggregate_module,   &stream_module,	  &changelog_module, &apply_module,
-	&account_module,     &ledger_module,	  &orphans_module,   &lifetime_module,
-	&garbage_module,     &file_locks_module,  &opens_module,     &sync_module,
-	&admin_module,	     &handover_module,	  &custody_module,   NULL,
+	&identity_module,
+	&serial_module,
+	&records_module,
+	&call_module,
+	&links_module,
+	&replies_module,
+	&hello_module,
+	&lockset_module,
+	&participant_module,
+	&coordinator_module,
+	&tracker_module,
+	&round_module,
+	&aggregate_module,
+	&stream_module,
+	&changelog_module,
+	&apply_module,
+	&account_module,
+	&ledger_module,
+	&orphans_module,
+	&lifetime_module,
+	&garbage_module,
+	&file_locks_module,
+	&opens_module,
+	&sync_module,
+	&admin_module,
+	&handover_module,
+	&custody_module,
+	&cut_module,
+	NULL,
 };
 
 static void open_modules(struct server *server)
@@ -244,6 +268,22 @@ void server_receive(struct server *server, struct address from, struct bytes dat
 		COUNT(worker, unauthenticated);
 }
 
+struct context *server_direct_context(struct server *server)
+{
+	return &server->direct.context;
+}
+
+int server_create(struct server *server, struct bytes name, uint32_t mode)
+{
+	struct call *call = &server->direct;
+
+	server->worker.now_ns = server->worker.io.real_ns(server->worker.io.context);
+	call->request.opcode = OP_CREATE;
+	call->request.name = name;
+	call->request.mode = mode;
+	return server->worker.failure ? CALL_WAITS : serve_directly(&server->worker, call);
+}
+
 static void receive_own(struct worker *worker, struct received *received)
 {
 	peer_receive(worker, received, &(struct dirty_header){0}, after_event);
@@ -297,6 +337,11 @@ int server_sync(struct server *server, struct error *error)
 {
 	worker_sync(&server->worker);
 	return outcome(&server->worker, error);
+}
+
+int server_flush(struct server *server, struct error *error)
+{
+	return outcome(&server->worker, error) ?: store_flush(server->worker.store, error);
 }
 
 bool server_drain(struct server *server)

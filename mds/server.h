@@ -8,6 +8,7 @@
 #include "common/config/config.h"
 #include "mds/core/io.h"
 
+struct context;
 struct disk;
 struct server;
 
@@ -30,6 +31,14 @@ void server_close(struct server *server);
 void server_receive(struct server *server, struct address from, struct bytes datagram);
 
 /*
+ * For a job's only worker: a create with no datagram, in the directory of the context that the
+ * caller has filled in. 0, a negative errno, or 1 if it must be sent as a request. It counts as a
+ * datagram.
+ */
+struct context *server_direct_context(struct server *server);
+int server_create(struct server *server, struct bytes name, uint32_t mode);
+
+/*
  * Runs due timers, commits the journal, and then sends. Call it after each batch of at most
  * SERVER_MAX_BATCH datagrams, when the disk signals, and at *deadline_us (which may be NEVER).
  * After an error the worker sends nothing more, and must be closed.
@@ -39,6 +48,9 @@ int server_step(struct server *server, uint64_t *deadline_us, struct error *erro
 
 /* Makes all that the worker has acknowledged safe from power loss, before a clean exit. */
 int server_sync(struct server *server, struct error *error);
+
+/* Puts all its records into the tables of a disk that writes back at once. */
+int server_flush(struct server *server, struct error *error);
 
 /*
  * From now on it takes no new requests. Says whether it has answered the others, and has handed its

@@ -12,9 +12,9 @@ SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
 # mount(8) looks for its helpers in /sbin alone.
 HELPERDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/usr/sbin,$(PREFIX)/sbin)
 
-INSTALL_PLACES = $(foreach name,VERSION SONAME CLIENT_LIBS BUILD DESTDIR BINDIR LIBDIR INCLUDEDIR \
+INSTALL_PLACES = $(foreach name,VERSION SONAME JOB_SONAME CLIENT_LIBS BUILD DESTDIR BINDIR LIBDIR INCLUDEDIR \
 	DATADIR UNITDIR SYSUSERSDIR HELPERDIR,$(name)="$($(name))")
-INSTALLED := $(addprefix $(BUILD)/,switchfs $(SONAME) libswitchfs.a man/switchfs.1)
+INSTALLED := $(addprefix $(BUILD)/,switchfs $(SONAME) $(JOB_SONAME) libswitchfs.a man/switchfs.1)
 
 .PHONY: install uninstall deb
 

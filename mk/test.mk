@@ -7,7 +7,8 @@ BPF_TESTS := $(call test_programs,tests/bpf/test_*.c)
 RIG_PROGRAMS := $(call test_programs,tests/rig/*.c)
 RIG_DRIVERS := $(call test_programs,tests/rig/drivers/drive_*.c)
 MOUNT_PROGRAMS := $(call test_programs,tests/mount/*.c)
-TEST_PROGRAMS := $(UNIT_TESTS) $(BPF_TESTS) $(RIG_PROGRAMS) $(RIG_DRIVERS) $(MOUNT_PROGRAMS)
+JOB_PROGRAMS := $(call test_programs,tests/snapshot/*.c)
+TEST_PROGRAMS := $(JOB_PROGRAMS) $(UNIT_TESTS) $(BPF_TESTS) $(RIG_PROGRAMS) $(RIG_DRIVERS) $(MOUNT_PROGRAMS)
 
 SANITIZED := $(BUILD)/asan/switchfs.a
 $(SANITIZED): $(call objects,asan,$(filter-out cli/main.c,$(SOURCES)) $(call sources,tests/support))
@@ -25,6 +26,10 @@ $(UNIT_TESTS) $(BPF_TESTS) $(RIG_DRIVERS):
 $(RIG_PROGRAMS): $(BUILD)/tests/%: $(BUILD)/obj/tests/rig/%.o $(BUILD)/libswitchfs.so
 	@mkdir -p $(@D)
 	$(call say,LINK) $(LINK) $< -L$(BUILD) -lswitchfs -Wl,-rpath,'$$ORIGIN/..' -o $@
+
+$(JOB_PROGRAMS): $(BUILD)/tests/%: $(BUILD)/obj/tests/snapshot/%.o $(BUILD)/libswitchfs-job.so
+	@mkdir -p $(@D)
+	$(call say,LINK) $(LINK) $< -L$(BUILD) -lswitchfs-job -Wl,-rpath,'$$ORIGIN/..' -o $@
 
 $(MOUNT_PROGRAMS): $(BUILD)/tests/%: $(BUILD)/obj/tests/mount/%.o
 	@mkdir -p $(@D)

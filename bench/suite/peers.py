@@ -5,6 +5,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from .rig import ON_CLIENT, Failure, Suite
@@ -136,4 +137,5 @@ def start_cephfs(suite: Suite, mount: Path) -> None:
     await_writes(suite, mount)
 
 
-STARTERS = {"MooseFS": start_moosefs, "CephFS": start_cephfs}
+STARTERS: dict[str, Callable[[Suite, Path], None]] = {
+    "MooseFS": start_moosefs, "CephFS": start_cephfs}

@@ -106,6 +106,13 @@ def goals() -> dict[str, Goal]:
         "coded": Goal("large writes with RS(3,2)", "storage", True, 0.85, "of the link"),
         "moosefs": Goal("three copies through the mount, against MooseFS", "storage", True, 1,
                         "times"),
+        "job": Goal("a job's creates, with publishing", "jobs", True, 1,
+                    "million a second on a core"),
+        "job_cephfs": Goal("the same against CephFS", "jobs", True, 100, "times"),
+        "memory": Goal("the memory of that job", "jobs", False, 512, "MiB"),
+        "start": Goal("starting a job from its snapshot", "jobs", False, 1000, "ms"),
+        "cut": Goal("a writer's wait for a snapshot", "jobs", False, 100, "ms"),
+        "import": Goal("an import against creating the files", "jobs", True, 2, "times"),
     }
 
 

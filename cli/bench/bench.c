@@ -25,6 +25,7 @@ static const char help[] =
 	"  tree             Recreate the names below --from; with --verify, compare them\n"
 	"  write            Write to one file under the policy of --path, and wait for the nodes\n"
 	"  ticket           Time a data node's check of a ticket alone; see p50_us\n"
+	"  job              A job's creates and lookups; see `switchfs bench job --help`\n"
 	"  xdp              Time the switch's program alone; see `switchfs bench xdp --help`\n"
 	"\n"
 	"  --path DIR       Where to work; it is made if need be (default: /bench)\n"
@@ -71,6 +72,7 @@ static const char help[] =
 	"  switchfs bench tree --from /usr/share --path /tree\n"
 	"  switchfs bench write --size 1024 --depth 1 --ops 10000\n"
 	"  switchfs bench ticket\n"
+	"  switchfs bench job create publish=files\n"
 	"  switchfs bench xdp --quick\n";
 
 struct request {

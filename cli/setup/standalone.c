@@ -9,11 +9,11 @@
 
 #include "cli/setup/children.h"
 #include "cli/setup/local_config.h"
+#include "cli/shared/mount_point.h"
 #include "client/mount/mount.h"
 #include "common/auth/key_file.h"
 #include "common/base/log.h"
 #include "common/io/directory.h"
-#include "netns/process.h"
 
 static const char help[] =
 	"Usage: switchfs standalone DIR [--mount DIR | --no-mount] [-o OPTIONS] [--set "
@@ -43,21 +43,6 @@ struct standalone {
 	bool has_wrong_options;
 	sigset_t ending;
 };
-
-/* A run that was killed leaves a mount that answers nothing, not even what the kernel caches. */
-static int prepare_mount_point(const char *path, struct error *error)
-{
-	const char *const unmount[] = {"fusermount3", "-uz", "--", path, NULL};
-	struct statx status;
-
-	if (!statx(AT_FDCWD, path, AT_STATX_FORCE_SYNC, STATX_BASIC_STATS, &status))
-		return 0;
-	if (errno == ENOTCONN)
-		return process_run_here(unmount, "", error);
-	if (errno != ENOENT || mkdir(path, 0755))
-		return error_errno(error, errno, "%s", path);
-	return 0;
-}
 
 /* A new file system's root is root's, where its user could make nothing. */
 static int claim_root(struct switchfs *fs, struct error *error)
@@ -158,7 +143,7 @@ static int run_in(struct standalone *run, const char *directory, const char *mou
 
 	result = result ?: local_config_prepare(run->home, settings, error);
 	if (!result && *run->mount_point)
-		result = prepare_mount_point(run->mount_point, error);
+		result = mount_point_prepare(run->mount_point, error);
 	result = result ?: run_daemons(run, fd, error);
 	close(fd);
 	return result;

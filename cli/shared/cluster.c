@@ -6,12 +6,23 @@
 #include "netns/rig.h"
 
 /* An option outranks the environment, and there a config outranks a rig. */
-static int enter_rig(const struct cluster *cluster)
+static int enter(const struct cluster *cluster, struct error *error)
 {
 	const char *config = cluster->config ? cluster->config : getenv("SWITCHFS_CONFIG");
+
+	return !cluster->rig && config && *config ? 0 : rig_enter(cluster->rig, "client0", error);
+}
+
+bool cluster_enter_if_any(const struct cluster *cluster)
+{
+	return !enter(cluster, &(struct error){0}) || cluster->rig;
+}
+
+static int enter_rig(const struct cluster *cluster)
+{
 	struct error error;
 
-	if ((!cluster->rig && config && *config) || !rig_enter(cluster->rig, "client0", &error))
+	if (!enter(cluster, &error))
 		return EXIT_DONE;
 	if (cluster->rig || getenv("SWITCHFS_RIG"))
 		return cli_fail("%s", error.text);

@@ -21,6 +21,9 @@ struct cluster {
 /* Enters the rig, if the cluster is a rig. */
 int cluster_load(const struct cluster *cluster, struct config *config);
 
+/* Whether there is one to speak to. It enters the rig, and fails in silence. */
+bool cluster_enter_if_any(const struct cluster *cluster);
+
 int cluster_connect(const struct cluster *cluster, struct switchfs **fs);
 
 /* Brings control_config() up to date. If no server answers soon, what follows will say so. */

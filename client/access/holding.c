@@ -21,6 +21,16 @@ struct holdings *holdings_new(struct engine *engine, struct links *links,
 	return holdings;
 }
 
+void holdings_use_depot(struct holdings *holdings, struct depot *depot)
+{
+	holdings->depot = depot;
+}
+
+struct depot *holdings_depot(const struct holdings *holdings)
+{
+	return holdings->depot;
+}
+
 struct holding *holding_new(struct holdings *holdings, uint64_t id)
 {
 	struct holding *holding = calloc(1, sizeof(*holding));
@@ -28,6 +38,8 @@ struct holding *holding_new(struct holdings *holdings, uint64_t id)
 	if (holding) {
 		holding->holdings = holdings;
 		holding->id = id;
+		if (holdings->depot)
+			holding->layout = (struct layout){{SCHEME_RING, 1, 0}, .groups = 1};
 		TAILQ_INIT(&holding->waiting);
 		TAILQ_INIT(&holding->active);
 		LIST_INSERT_HEAD(&holdings->all, holding, link);
@@ -37,6 +49,10 @@ struct holding *holding_new(struct holdings *holdings, uint64_t id)
 
 static void destroy(struct holding *holding)
 {
+	struct depot *depot = holding->holdings->depot;
+
+	if (depot)
+		depot->release(depot, holding->id);
 	links_stop_timer(holding->holdings->links, &holding->kick);
 	LIST_REMOVE(holding, link);
 	free(holding->inquiry);
@@ -78,6 +94,7 @@ static bool must_wait(const struct holding *holding, const struct data_task *tas
 static void on_kick(void *links, struct timer *timer)
 {
 	struct holding *holding = container_of(timer, struct holding, kick);
+	struct depot *depot = holding->holdings->depot;
 	struct data_task *task;
 
 	(void)links;
@@ -85,7 +102,10 @@ static void on_kick(void *links, struct timer *timer)
 		TAILQ_REMOVE(&holding->waiting, task, link);
 		TAILQ_INSERT_TAIL(&holding->active, task, link);
 		holding->active_count++;
-		data_task_attempt(task);
+		if (depot)
+			data_task_end(task, depot->run(depot, holding->id, task));
+		else
+			data_task_attempt(task);
 	}
 	if (holding->is_released && is_idle(holding))
 		destroy(holding);

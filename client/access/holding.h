@@ -60,6 +60,9 @@ void holding_release(struct holding *holding);
  * to an OP_WARRANT, and further ones do.
  */
 void holding_learn(struct holding *holding, const struct reply *reply, const struct user *user);
+/* The same for the reply to an OP_BORROW. */
+void holding_borrow(struct holding *holding, const struct reply *reply, const struct user *user,
+		    uint64_t token);
 /* The next task asks for the layout, as others may have changed it. */
 void holding_forget_tickets(struct holding *holding);
 

@@ -1,12 +1,13 @@
 /* What the files of client/access/ share: a holding's insides, and the attempts at a task. */
 #pragma once
 
-#include "client/access/holding.h"
+#include "client/access/depot.h"
 
 struct holdings {
 	struct engine *engine;
 	struct links *links;
 	const struct config *config;
+	struct depot *depot;
 	uint64_t key_id;
 	uint64_t last_version; /* of a row; it starts at random */
 	bool is_cancelled;
@@ -30,7 +31,8 @@ struct holding {
 	struct layout layout;
 	struct right rights[2]; /* by whether they write */
 	bool is_warranted, is_released;
-	bool has_run; /* a task, whose callback may be the one that releases it */
+	uint64_t token; /* if not 0, its warrants are borrowed with this; little-endian */
+	bool has_run;	/* a task, whose callback may be the one that releases it */
 
 	TAILQ_HEAD(, data_task) waiting, active;
 	unsigned int active_count;

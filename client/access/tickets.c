@@ -64,6 +64,14 @@ void holding_learn(struct holding *holding, const struct reply *reply, const str
 	}
 }
 
+void holding_borrow(struct holding *holding, const struct reply *reply, const struct user *user,
+		    uint64_t token)
+{
+	holding_learn(holding, reply, NULL);
+	holding->rights[true].user = *user;
+	holding->token = htole64(token);
+}
+
 void holding_forget_tickets(struct holding *holding)
 {
 	holding->rights[false].is_valid = holding->rights[true].is_valid = false;
@@ -102,12 +110,13 @@ static struct operation *prepare(struct inquiry *inquiry, uint8_t opcode, uint8_
 
 	operation_init(operation, holding->is_warranted ? warranted_opcode : opcode, NULL,
 		       &inquiry->right->user, done);
-	if (holding->is_warranted) {
-		operation->node =
-			worker_of_id(rpcs_placement(holding->holdings->engine->rpcs), holding->id);
-		operation->request.number = holding->id;
-	} else {
+	if (holding->is_warranted)
+		operation_aim_at_id(operation, holding->id);
+	else
 		operation->at.handle = inquiry->right->handle;
+	if (holding->token) {
+		operation->request.opcode = OP_BORROW;
+		operation->request.value = (struct bytes){&holding->token, sizeof(holding->token)};
 	}
 	return operation;
 }

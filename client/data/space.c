@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "client/access/depot.h"
 #include "client/connection.h"
 #include "client/data/inode.h"
 
@@ -89,5 +90,14 @@ void space_ask(struct switchfs *fs, uint64_t nodes, uint64_t timeout_us, file_do
 
 void files_statfs(struct switchfs *fs, file_done_fn *done, void *context)
 {
-	space_ask(fs, connection_engine(fs)->config->view.data, STATFS_TIMEOUT_US, done, context);
+	struct depot *depot = holdings_depot(connection_holdings(fs));
+	struct switchfs_statfs space = {0};
+
+	if (!depot) {
+		space_ask(fs, connection_engine(fs)->config->view.data, STATFS_TIMEOUT_US, done,
+			  context);
+		return;
+	}
+	depot->measure(depot, &space);
+	done(context, &(struct file_outcome){.statfs = &space});
 }

@@ -83,7 +83,7 @@ static void on_climbed(struct rpc *rpc, int result, const struct reply *reply)
 
 static void start_sync(struct operation *operation, uint64_t id, uint64_t parent)
 {
-	bool is_directory = id < DIRECTORY_ID_LIMIT;
+	bool is_directory = id_is_directory(id);
 
 	operation->sync.file = is_directory ? 0 : id;
 	operation->sync.directory = is_directory ? id : parent;
@@ -417,7 +417,8 @@ void operation_start(struct engine *engine, struct operation *operation)
 	operation->engine = engine;
 	operation->rpc.deadline_us = rpcs_now_us(engine->rpcs, true) + timeout_us;
 	operation->step.place = &operation->at;
-	if (!result && operation->request.value.size > RECORD_MAX_BYTES)
+	if (!result && operation->request.value.size > RECORD_MAX_BYTES &&
+	    operation->request.opcode != OP_BULK)
 		result = operation->request.opcode == OP_MKNOD ? -ENAMETOOLONG : -ENOSPC;
 	if (!result && operation->request.second.size > NAME_MAX_BYTES)
 		result = -ERANGE;
@@ -428,6 +429,8 @@ void operation_start(struct engine *engine, struct operation *operation)
 		operation->rpc.request = operation->request;
 		operation->rpc.node = operation->node;
 		operation->rpc.shard = operation->node == ANY_WORKER ? TO_ANY_WORKER : TO_THE_NODE;
+		if (operation->node == OWNER_OF_NUMBER)
+			operation->rpc.shard = id_shard(operation->request.number);
 		operation->rpc.queries = 0;
 		operation->rpc.done = on_direct_reply;
 		rpc_start(engine->rpcs, &operation->rpc,

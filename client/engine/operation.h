@@ -35,6 +35,7 @@ struct place {
 };
 
 #define ANY_WORKER MAX_WORKERS
+#define OWNER_OF_NUMBER (MAX_WORKERS + 1) /* in whatever view */
 
 struct operation;
 
@@ -84,6 +85,12 @@ struct operation {
 /* Clears what the caller fills in, which is cheaper than clearing it all. */
 void operation_init(struct operation *operation, uint8_t opcode, const char *path,
 		    const struct user *user, operation_done_fn *done);
+
+static inline void operation_aim_at_id(struct operation *operation, uint64_t id)
+{
+	operation->node = OWNER_OF_NUMBER;
+	operation->request.number = id;
+}
 
 /* done() is called once, perhaps before this returns. */
 void operation_start(struct engine *engine, struct operation *operation);

@@ -396,6 +396,13 @@ uint64_t rpcs_step(struct rpcs *rpcs)
 	return timers_deadline_us(&rpcs->timers);
 }
 
+void rpcs_fail_all(struct rpcs *rpcs, int code)
+{
+	for (uint32_t slot = 0; slot < rpcs->config->client.window; slot++)
+		if (rpcs->slots[slot])
+			finish(rpcs, rpcs->slots[slot], -code, &(struct reply){0});
+}
+
 /* Receiving */
 
 /* Without the memory for it, the view is left for the next time that a worker sends it. */

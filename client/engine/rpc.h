@@ -62,6 +62,9 @@ void rpcs_receive(struct rpcs *rpcs, struct bytes datagram);
 /* Sends what is due, and returns when to call it again at the latest, or NEVER. */
 uint64_t rpcs_step(struct rpcs *rpcs);
 
+/* Ends the requests that are in the window, as no reply can come. */
+void rpcs_fail_all(struct rpcs *rpcs, int code);
+
 /* Takes a later view than its own. Requests on the wire follow their shards. */
 void rpcs_use_view(struct rpcs *rpcs, const struct view *view);
 

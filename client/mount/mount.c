@@ -241,27 +241,17 @@ static int take_request(struct mount *mount, struct fuse_buf *buffer)
 	return size >= 0 || size == -EAGAIN || size == -EINTR ? 0 : size;
 }
 
-int mount_serve(struct mount *mount, struct error *error)
+int mount_serve_until(struct mount *mount, int ending_fd, struct error *error)
 {
-	int kernel_fd = fuse_session_fd(mount->session), result = 0;
+	int kernel_fd = fuse_session_fd(mount->session);
+	int result = ending_fd < 0 || fcntl(kernel_fd, F_SETFL, O_NONBLOCK) ? -errno : 0;
 	struct fuse_buf buffer = {0};
-	sigset_t ending;
 
-	sigemptyset(&ending);
-	sigaddset(&ending, SIGTERM);
-	sigaddset(&ending, SIGINT);
-	sigaddset(&ending, SIGHUP);
-	sigprocmask(SIG_BLOCK, &ending, NULL);
-
-	int signal_fd = signalfd(-1, &ending, SFD_CLOEXEC);
-
-	if (signal_fd < 0 || fcntl(kernel_fd, F_SETFL, O_NONBLOCK))
-		result = -errno;
 	is_serving = true;
 	while (!result && !fuse_session_exited(mount->session)) {
 		bool has_room = mount->task_count < MAX_TASKS + mount->waiting_lock_count;
 		struct pollfd sources[SOURCES] = {[KERNEL] = {has_room ? kernel_fd : -1, POLLIN, 0},
-						  [SIGNALS] = {signal_fd, POLLIN, 0}};
+						  [SIGNALS] = {ending_fd, POLLIN, 0}};
 
 		await(mount, sources, SOURCES, timers_deadline_us(&mount->timers));
 		if (sources[SIGNALS].revents)
@@ -272,9 +262,25 @@ int mount_serve(struct mount *mount, struct error *error)
 			continue;
 	}
 	free(buffer.mem);
+	return result ? error_errno(error, -result, "serving /dev/fuse") : 0;
+}
+
+int mount_serve(struct mount *mount, struct error *error)
+{
+	sigset_t ending;
+
+	sigemptyset(&ending);
+	sigaddset(&ending, SIGTERM);
+	sigaddset(&ending, SIGINT);
+	sigaddset(&ending, SIGHUP);
+	sigprocmask(SIG_BLOCK, &ending, NULL);
+
+	int signal_fd = signalfd(-1, &ending, SFD_CLOEXEC);
+	int result = mount_serve_until(mount, signal_fd, error);
+
 	if (signal_fd >= 0)
 		close(signal_fd);
-	return result ? error_errno(error, -result, "serving /dev/fuse") : 0;
+	return result;
 }
 
 static bool finish_tasks(struct mount *mount)

@@ -16,6 +16,8 @@ int mount_open(struct mount **opened, struct switchfs *fs, const struct claims *
 
 /* Serves until it is unmounted, or until SIGTERM, SIGINT or SIGHUP. */
 int mount_serve(struct mount *mount, struct error *error);
+/* Or instead until the descriptor is readable. It may be called again. */
+int mount_serve_until(struct mount *mount, int ending_fd, struct error *error);
 
 /* Flushes the files that are still open, and unmounts. */
 void mount_close(struct mount *mount);

@@ -61,7 +61,7 @@ void node_get_handle(const struct node *node, struct handle *handle);
 
 static inline bool node_is_directory(const struct node *node)
 {
-	return node->by_id.id < DIRECTORY_ID_LIMIT;
+	return id_is_directory(node->by_id.id);
 }
 
 static inline struct bytes bytes_of(const char *text)

@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 static void *checked(void *memory, size_t size)
@@ -30,6 +31,13 @@ static int64_t read_clock_ns(clockid_t clock)
 
 	clock_gettime(clock, &now);
 	return now.tv_sec * NS_PER_S + now.tv_nsec;
+}
+
+char *must_copy(const char *text)
+{
+	size_t size = strlen(text) + 1;
+
+	return memcpy(must_alloc(size), text, size);
 }
 
 uint64_t clock_monotonic_us(void)

@@ -46,6 +46,7 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b)
  */
 void *must_alloc(size_t size) __attribute__((malloc, returns_nonnull)); /* zeroed */
 void *must_realloc(void *memory, size_t size) __attribute__((returns_nonnull));
+char *must_copy(const char *text) __attribute__((malloc, returns_nonnull));
 
 uint64_t clock_monotonic_us(void);
 int64_t clock_real_ns(void);

@@ -32,6 +32,8 @@ enum data_opcode {
 	DATA_SYNC = 19,	 /* the chunks that a range touches, and the file's directory entries */
 	DATA_COPY = 20,	 /* the node reads a piece, and writes it to the route's joining slots */
 	DATA_NEXT = 21,	 /* finds the group's next chunk; the reply's version is its rows in use */
+	DATA_LINK =
+		22, /* a new shadow gets the chunks of the file `version`; not for a bound key */
 
 	/* On one cell. A reply has the cell's state as it was: `version`, `staged` and `epoch`. */
 	DATA_CELL_READ = 32,   /* the committed data, or that of `version`; size 0 for none */

@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-static const char *directory(void)
+const char *scratch_directory(void)
 {
 	const char *path = getenv("TMPDIR");
 
@@ -20,7 +20,7 @@ int scratch_open(void)
 {
 	char path[PATH_MAX];
 
-	snprintf(path, sizeof(path), "%s/switchfs-XXXXXX", directory());
+	snprintf(path, sizeof(path), "%s/switchfs-XXXXXX", scratch_directory());
 
 	int fd = mkostemp(path, O_CLOEXEC);
 
@@ -34,5 +34,5 @@ int scratch_error(struct error *error, int code)
 {
 	return error_set(error, code,
 			 "a temporary file in %s: %s; set TMPDIR to a directory that has room",
-			 directory(), strerror(code));
+			 scratch_directory(), strerror(code));
 }

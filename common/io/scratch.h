@@ -3,6 +3,8 @@
 
 #include "common/base/error.h"
 
+const char *scratch_directory(void);
+
 /* A descriptor, or a negative errno. */
 int scratch_open(void);
 

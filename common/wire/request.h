@@ -58,7 +58,8 @@ enum opcode {
 	OP_RMDIR = 5,
 	OP_MKNOD = 8, /* number: a device's; value: a symlink's target */
 	OP_RENAME = 9,
-	OP_LINK = 10, /* gives the name to the inode of `other` */
+	OP_LINK = 10,  /* gives the name to the inode of `other` */
+	OP_STAGE = 15, /* see snapshot.h, as for CUT, SHADOW, BORROW and BULK */
 
 	/* On an inode: that of a name as above, or with no name that of the context's handle */
 	OP_GETATTR = 1,
@@ -84,6 +85,12 @@ enum opcode {
 	OP_WARRANT = 40, /* a ticket with all rights; the reply's stamp is 1 if the file is open */
 	OP_CUSTODY = 41, /* `flags` is an enum custody_action, and the value a mask of nodes */
 	OP_CENSUS = 42,	 /* the value is a struct census */
+
+	/* For snapshots */
+	OP_CUT = 43,
+	OP_SHADOW = 44,
+	OP_BORROW = 45,
+	OP_BULK = 46,
 
 	/* On the worker */
 	OP_SYNC = 48,
@@ -161,8 +168,17 @@ enum publish_flag {
  */
 #define SYNC_EXISTENCE 1
 
-/* SCAN ends with the key's shard, and its pages may outgrow the MTU. */
-#define SCAN_ONE_SHARD 1
+enum scan_flag {
+	SCAN_ONE_SHARD = 1, /* it ends with the key's shard, and its pages may outgrow the MTU */
+	SCAN_ONE_ID = 2,    /* only the records of the key's id */
+	SCAN_CUT = 4,	    /* as they were at the cut */
+};
+
+/* The bits of the stamp in a reply to FREEZE. */
+enum freeze_state {
+	FREEZE_SETTLED = 1, /* all deferred work has landed */
+	FREEZE_IMPORTS = 2, /* a tree is being imported */
+};
 
 /* IMPORT's value is from an EXPORT. */
 #define IMPORT_NOTES 1

@@ -90,7 +90,14 @@ void codec_target(struct codec *codec, struct target *target)
 	codec_u8(codec, &target->type);
 }
 
-static bool is_name_or_empty(struct bytes name)
+void codec_shadow_owner(struct codec *codec, struct shadow_owner *owner)
+{
+	codec_u64(codec, &owner->store);
+	codec_u64(codec, &owner->run);
+	codec_u64(codec, &owner->token);
+}
+
+bool name_is_sound(struct bytes name)
 {
 	if (name.size <= 2 && memcmp(name.data, "..", name.size) == 0)
 		return name.size == 0;
@@ -101,7 +108,7 @@ void codec_name(struct codec *codec, struct bytes *name)
 {
 	codec_bytes(codec, name, NAME_MAX_BYTES);
 	if (!codec->encoding)
-		codec_require(codec, is_name_or_empty(*name));
+		codec_require(codec, name_is_sound(*name));
 }
 
 void codec_key(struct codec *codec, struct key *key)

@@ -7,10 +7,18 @@
 
 /*
  * An id is a serial number above a shard. Directories have the ids below 2^49 and files those from
- * there up to 2^63. Ids with the top bit set are for inodes made outside the cluster.
+ * there up to 2^63. Ids with the top bit set are those of snapshots and jobs.
  */
 #define DIRECTORY_ID_LIMIT ((uint64_t)1 << 49)
+#define JOB_ID_RANGE ((uint64_t)1 << 62)
+#define JOB_DIRECTORY_IDS (2 * JOB_ID_RANGE)
+#define JOB_FILE_IDS (3 * JOB_ID_RANGE)
 #define ROOT_ID 1
+
+static inline bool id_is_directory(uint64_t id)
+{
+	return id < DIRECTORY_ID_LIMIT || (id >= JOB_DIRECTORY_IDS && id < JOB_FILE_IDS);
+}
 
 static inline uint16_t id_shard(uint64_t id)
 {
@@ -30,6 +38,16 @@ static inline uint16_t id_shard(uint64_t id)
 static inline uint8_t mode_type(uint32_t mode)
 {
 	return mode >> 12;
+}
+
+/* A cluster's. It is 0 past the last, and for a directory whose tag would mark an empty way. */
+static inline uint64_t id_of_serial(uint8_t type, uint64_t serial, uint16_t shard)
+{
+	uint64_t id = serial << SHARD_BITS | shard;
+
+	if (type == TYPE_DIRECTORY)
+		return (uint32_t)id && id < DIRECTORY_ID_LIMIT ? id : 0;
+	return id <= INT64_MAX - DIRECTORY_ID_LIMIT ? DIRECTORY_ID_LIMIT + id : 0;
 }
 
 struct attributes {
@@ -87,7 +105,7 @@ enum inode_flag {
 
 struct inode {
 	struct attributes attributes;
-	uint64_t parent; /* of a directory; the root's is the root */
+	uint64_t parent; /* of a directory; the root's is the root. A shadow's is SHADOW_OWNER. */
 	uint32_t flags;
 	uint64_t version;     /* how often a transaction has changed its names */
 	struct policy policy; /* that its layout follows, or that a directory passes on */
@@ -126,7 +144,8 @@ void codec_quota(struct codec *codec, struct quota *quota);
 void codec_inode(struct codec *codec, struct inode *inode);
 void codec_target(struct codec *codec, struct target *target);
 
-/* A name, or no bytes at all. Refuses '/', NUL, "." and "..". */
+/* A name, or no bytes at all. Both refuse '/', NUL, "." and "..". */
+bool name_is_sound(struct bytes name);
 void codec_name(struct codec *codec, struct bytes *name);
 
 /* A whole key; the hash follows from the rest, and is not written. */
@@ -164,6 +183,7 @@ enum extra_kind {
 	EXTRA_SYMLINK = 1, /* the value is its target */
 	EXTRA_LINK = 2,	   /* a reference in another shard names the inode; the value is the name */
 	EXTRA_CHORE = 3,   /* under chore_owner(): work for a data node on the inode in the name */
+	EXTRA_CONTENT = 4, /* only in a snapshot: where its data is */
 };
 
 struct extra_name {
@@ -180,6 +200,7 @@ struct key chore_key(struct extra_name *storage, uint64_t owner, uint64_t id);
 enum chore {
 	CHORE_FREE,   /* the inode is dead, and the node may have chunks of it */
 	CHORE_REPAIR, /* the node is in a stale slot of its layout */
+	CHORE_SHADOW, /* for no node: the value is a struct shadow_owner */
 };
 
 /* Ids from 2 up to SHARDS belong to no inode. */
@@ -187,3 +208,13 @@ static inline uint64_t chore_owner(enum chore chore, uint8_t node)
 {
 	return 2 + 256 * chore + node;
 }
+
+/* A shadow is a file with no name, which keeps another's data as it was for a snapshot. */
+#define SHADOW_OWNER chore_owner(CHORE_SHADOW, 0)
+
+struct shadow_owner {
+	uint64_t store, run;
+	uint64_t token; /* random; whoever knows it may read the shadow */
+};
+
+void codec_shadow_owner(struct codec *codec, struct shadow_owner *owner);

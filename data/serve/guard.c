@@ -34,19 +34,22 @@ static uint8_t rights_for(uint8_t opcode)
 	}
 }
 
+static bool is_on_group(uint8_t opcode)
+{
+	return opcode == DATA_ZERO || opcode == DATA_SYNC || opcode == DATA_NEXT ||
+	       opcode == DATA_LINK;
+}
+
 static bool fits_policy(const struct layout *layout, uint8_t opcode)
 {
-	bool is_for_any = opcode == DATA_ZERO || opcode == DATA_SYNC || opcode == DATA_NEXT;
-
-	return is_for_any || (opcode >= DATA_CELL_READ) == layout_is_coded(layout);
+	return is_on_group(opcode) || (opcode >= DATA_CELL_READ) == layout_is_coded(layout);
 }
 
 static bool find_group(const struct layout *layout, struct data_header *request)
 {
 	uint64_t chunk_bytes = layout_is_coded(layout) ? CHUNK_ROWS * CELL_BYTES : CHUNK_BYTES;
 
-	if (request->opcode != DATA_ZERO && request->opcode != DATA_SYNC &&
-	    request->opcode != DATA_NEXT)
+	if (!is_on_group(request->opcode))
 		request->group = request->offset / chunk_bytes % layout->groups;
 	return request->group < layout->groups;
 }
@@ -108,6 +111,7 @@ int guard_check(struct guard *guard, const struct claims *claims, struct data_he
 	*ticket = ticket_decode(&request->ticket);
 	if ((claims->role != KEY_ADMIN &&
 	     (claims->id != ticket->holder || request->opcode == DATA_CELL_PARITY)) ||
+	    (claims->role == KEY_BOUND && request->opcode == DATA_LINK) ||
 	    request->id != ticket->id || !(ticket->grant.rights & rights_for(request->opcode)) ||
 	    !fits_policy(layout, request->opcode) || !find_group(layout, request) ||
 	    !is_on_route(guard, layout, request)) {

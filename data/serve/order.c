@@ -128,6 +128,10 @@ static int run_on_file(struct order *order)
 		return copy(order);
 	case DATA_NEXT:
 		return find_next(order);
+	case DATA_LINK:
+		return chunks_link(order->service->chunks, order->header.version,
+				   &(struct extent){.id = order->header.id,
+						    .generation = order->ticket.layout.generation});
 	default:
 		return coded_run(order);
 	}
@@ -195,7 +199,7 @@ int order_run(struct order *order)
 
 	header->culprit = service->node;
 	header->summed = 0;
-	if (header->opcode < DATA_CELL_READ)
+	if (header->opcode < DATA_LINK)
 		header->version = 0;
 	if (header->opcode < DATA_READ)
 		return run_on_node(order);

@@ -221,6 +221,24 @@ int chunk_fill(const struct chunk *chunk, size_t offset, struct bytes data)
 		       ?: map_update(chunk, block, block + 1, true) ?: 1;
 }
 
+int chunk_copy(int from_fd, int to_fd, uint8_t *scratch)
+{
+	off_t size = lseek(from_fd, 0, SEEK_END);
+
+	if (size < 0 || ftruncate(to_fd, size))
+		return -errno;
+	for (off_t at = 0; (at = lseek(from_fd, at, SEEK_DATA)) >= 0;) {
+		size_t part = min_u64(lseek(from_fd, at, SEEK_HOLE) - at, CHUNK_SCRATCH_BYTES);
+		ssize_t got = pread(from_fd, scratch, part, at);
+		ssize_t put = got > 0 ? pwrite(to_fd, scratch, got, at) : got;
+
+		if (put <= 0)
+			return put ? -errno : -EIO;
+		at += put;
+	}
+	return errno == ENXIO ? 0 : -errno;
+}
+
 uint64_t chunk_extent_bytes(uint64_t file_bytes)
 {
 	uint64_t pages = (file_bytes + PAGE_BYTES - 1) / PAGE_BYTES;

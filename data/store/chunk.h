@@ -9,7 +9,7 @@
 
 struct chunk {
 	int fd;
-	uint64_t seed; /* from its name, so that a page in the wrong place fails its checksum */
+	uint64_t seed; /* so that a page in the wrong chunk fails its checksum */
 	uint64_t boot; /* differs after each start of the kernel */
 	uint8_t *scratch;
 };
@@ -26,3 +26,6 @@ int chunk_write(const struct chunk *chunk, size_t offset, struct bytes data);
 /* Writes one whole block if it is damaged, and then returns 1. */
 int chunk_fill(const struct chunk *chunk, size_t offset, struct bytes data);
 int chunk_zero(const struct chunk *chunk, size_t offset, size_t end);
+
+/* Copies a local file as it is, damage and holes too, to an empty one. */
+int chunk_copy(int from_fd, int to_fd, uint8_t *scratch);

@@ -12,12 +12,12 @@
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
-#include <xxhash.h>
 
 #include "common/base/log.h"
 #include "data/store/chunk.h"
 #include "data/store/format.h"
 
+#define COPY_FILE "copy"
 #define MAX_TRIED_CHUNKS 64 /* a longer range is found by listing */
 
 struct chunks {
@@ -135,14 +135,38 @@ static int make_parents(const struct chunks *chunks, struct name name)
 	return 0;
 }
 
-static int open_chunk(struct chunks *chunks, struct name name, int flags, struct chunk *chunk)
+/* The copy is synced before it takes the place: what it has may have been synced long ago. */
+static int unshare_chunk(struct chunks *chunks, struct name name, int shared_fd)
 {
+	int fd = open_name(chunks, (struct name){COPY_FILE}, O_RDWR | O_CREAT | O_TRUNC);
+	int result = fd < 0 ? fd : chunk_copy(shared_fd, fd, chunks->scratch);
+
+	if (!result && (fdatasync(fd) || renameat(chunks->fd, COPY_FILE, chunks->fd, name.text)))
+		result = -errno;
+	close(shared_fd);
+	if (!result)
+		return fd;
+	if (fd >= 0)
+		close(fd);
+	remove_name(chunks->fd, COPY_FILE, 0);
+	return result;
+}
+
+/* A shadow has its file's shard, so the seed leaves out the rest of the id. */
+static int open_chunk(struct chunks *chunks, const struct extent *extent, uint64_t index, int flags,
+		      struct chunk *chunk)
+{
+	struct name name = chunk_name(extent, index);
 	int fd = open_name(chunks, name, flags);
+	struct stat status;
 
 	if (fd == -ENOENT && (flags & O_CREAT))
 		fd = make_parents(chunks, name) ?: open_name(chunks, name, flags);
-	*chunk = (struct chunk){fd, XXH3_64bits(name.text, strlen(name.text)), chunks->boot,
-				chunks->scratch};
+	if (fd >= 0 && flags != O_RDONLY && (fstat(fd, &status) || status.st_nlink > 1))
+		fd = unshare_chunk(chunks, name, fd);
+	*chunk = (struct chunk){
+		fd, (extent->generation << 48 ^ index) << SHARD_BITS | id_shard(extent->id),
+		chunks->boot, chunks->scratch};
 	return fd < 0 ? fd : 0;
 }
 
@@ -184,7 +208,7 @@ int chunks_read(struct chunks *chunks, const struct extent *extent, uint8_t *out
 	if (!is_in_chunk(extent))
 		return -EINVAL;
 
-	int result = open_chunk(chunks, name, O_RDONLY, &chunk);
+	int result = open_chunk(chunks, extent, extent->offset / CHUNK_BYTES, O_RDONLY, &chunk);
 
 	if (result == -ENOENT)
 		return 0;
@@ -205,7 +229,8 @@ int chunks_write(struct chunks *chunks, const struct extent *extent, const uint8
 	if (!is_in_chunk(extent))
 		return -EINVAL;
 
-	int result = open_chunk(chunks, name, O_RDWR | O_CREAT, &chunk);
+	int result =
+		open_chunk(chunks, extent, extent->offset / CHUNK_BYTES, O_RDWR | O_CREAT, &chunk);
 
 	if (!result)
 		result = chunk_write(&chunk, offset, (struct bytes){data, extent->size});
@@ -226,7 +251,7 @@ int chunks_fill(struct chunks *chunks, const struct extent *extent, const uint8_
 	if (offset % BLOCK_BYTES || extent->size != min_u64(BLOCK_BYTES, CHUNK_BYTES - offset))
 		return -EINVAL;
 
-	int result = open_chunk(chunks, name, O_RDWR, &chunk);
+	int result = open_chunk(chunks, extent, extent->offset / CHUNK_BYTES, O_RDWR, &chunk);
 
 	if (result == -ENOENT)
 		return 0;
@@ -313,7 +338,7 @@ static int zero_chunk(struct chunks *chunks, const struct extent *extent, uint64
 	if (end - offset == CHUNK_BYTES)
 		return remove_name(chunks->fd, name.text, 0);
 
-	int result = open_chunk(chunks, name, O_RDWR, &chunk);
+	int result = open_chunk(chunks, extent, index, O_RDWR, &chunk);
 
 	if (result == -ENOENT)
 		return 0;
@@ -331,6 +356,29 @@ int chunks_zero(struct chunks *chunks, const struct extent *extent, struct share
 	chunks_walk_end(&walk);
 	if (extent->offset + extent->size == MAX_FILE_BYTES)
 		remove_name(chunks->fd, file_name(extent->id, ".d").text, AT_REMOVEDIR);
+	return result == -ENOENT ? 0 : result;
+}
+
+int chunks_link(const struct chunks *chunks, uint64_t id, const struct extent *shadow)
+{
+	struct extent file = {id, shadow->generation, 0, MAX_FILE_BYTES};
+	struct chunk_walk walk;
+	int result = chunks_walk_start(chunks, &walk, &file);
+	uint64_t index;
+
+	if (id_shard(id) != id_shard(shadow->id))
+		result = -EINVAL;
+	while (!result && !(result = walk_next(&walk, &index))) {
+		struct name from = chunk_name(&file, index), to = chunk_name(shadow, index);
+
+		if (faccessat(chunks->fd, from.text, F_OK, 0) && errno == ENOENT)
+			continue;
+		result = make_parents(chunks, to);
+		if (!result && linkat(chunks->fd, from.text, chunks->fd, to.text, 0) &&
+		    errno != EEXIST)
+			result = errno == ENOENT ? -EIO : -errno;
+	}
+	chunks_walk_end(&walk);
 	return result == -ENOENT ? 0 : result;
 }
 

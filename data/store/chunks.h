@@ -41,6 +41,8 @@ int chunks_zero(struct chunks *chunks, const struct extent *extent, struct share
 /* Moves the extent to the first chunk from there on, up to its last page; size 0 if there is none.
  */
 int chunks_next(const struct chunks *chunks, struct extent *extent, struct share share);
+/* Gives a new file of the same shard the chunks of another. A change to either copies the chunk. */
+int chunks_link(const struct chunks *chunks, uint64_t id, const struct extent *shadow);
 /* How often those calls have come upon damage. */
 uint64_t chunks_damages(const struct chunks *chunks);
 int chunks_space(const struct chunks *chunks, struct data_space *space);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "client/control.h"
+#include "client/node_job.h"
 #include "common/auth/key_file.h"
 #include "common/membership/view.h"
 
@@ -63,9 +64,8 @@ int steward_pay(struct steward *steward, uint64_t size_bytes)
 static void prepare(struct steward *steward, struct job *job, uint8_t opcode, uint64_t id)
 {
 	job_init(steward->fs, job, opcode, NULL);
-	job->operation.node = worker_of_id(connection_placement(steward->fs), id);
+	operation_aim_at_id(&job->operation, id);
 	job->operation.timeout_us = STEWARD_TIMEOUT_US;
-	job->operation.request.number = id;
 }
 
 int steward_warrant(struct steward *steward, uint64_t id, struct job *job)
@@ -160,29 +160,9 @@ uint16_t kept_own_slots(const struct kept_file *file)
 			       HOST_BIT(file->steward->node));
 }
 
-struct awaited {
-	struct data_task task;
-	bool has_ended;
-	int result;
-};
-
-static void on_done(struct data_task *task, int result)
-{
-	struct awaited *awaited = container_of(task, struct awaited, task);
-
-	awaited->has_ended = true;
-	awaited->result = result;
-}
-
 int kept_run(struct kept_file *file, struct data_task *task)
 {
-	struct awaited awaited = {.task = *task};
-
-	awaited.task.done = on_done;
-	holding_submit(file->holding, &awaited.task);
-	connection_run(file->steward->fs, &awaited.has_ended);
-	*task = awaited.task;
-	return awaited.result;
+	return data_task_run(file->steward->fs, file->holding, task);
 }
 
 int kept_ask(struct kept_file *file, unsigned int slot, struct data_header *question)

@@ -47,6 +47,8 @@ static struct call *copy_call(struct worker *worker, const struct call *call)
 int call_wait(struct worker *worker, struct call *call, struct wait_queue *queue,
 	      enum wait_reason reason)
 {
+	if (call->is_direct)
+		return CALL_WAITS;
 	if (!call->is_copy)
 		call = copy_call(worker, call);
 	call->progress.waited_for = reason;

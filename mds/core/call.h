@@ -28,6 +28,7 @@ enum wait_reason {
 	WAIT_VOTES,  /* of its own transaction */
 	WAIT_QUOTA,  /* to hear what the other workers use of a quota */
 	WAIT_SYNC,
+	WAIT_SHADOW, /* of a file that a snapshot's cut needs as it is */
 	WAIT_VIEW, /* for a shard to move; the next view drops it, and its client sends it again */
 };
 
@@ -54,7 +55,9 @@ struct call {
 	TAILQ_ENTRY(call) link;
 	struct wait_queue *queue;
 	uint64_t heard_us;
-	bool is_copy; /* on the heap: it has waited */
+	bool is_copy;	/* on the heap: it has waited */
+	bool is_direct; /* from a job's own thread; rather than wait, it is made again as a request
+			 */
 
 	struct caller caller;
 	struct context context;

@@ -57,7 +57,9 @@ static void start(struct worker *worker)
 		return;
 	worker->formatted_ns = max_u64(worker->now_ns, 1);
 	dump(worker);
-	if (owner_of(worker, ROOT_ID) == worker->number)
+	/* A job's tables may have one. */
+	if (owner_of(worker, ROOT_ID) == worker->number &&
+	    inode_get(worker, ROOT_ID, &(struct inode){0}) == -ENOENT)
 		inode_add(worker, &root);
 }
 

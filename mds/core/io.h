@@ -11,4 +11,8 @@ struct server_io {
 	int64_t (*real_ns)(void *context);
 	/* The memory, CPU time and disk that are used. It may be NULL. */
 	void (*add_usage)(void *context, struct status *status);
+
+	/* Only a job's worker has these: it makes ids, and hears when a file's data can go. */
+	uint64_t (*new_id)(void *context, uint8_t type, uint16_t shard);
+	void (*on_file_end)(void *context, uint64_t id);
 };

@@ -46,6 +46,10 @@ void note_write(struct worker *worker, enum note_type type, const struct note *n
 {
 	uint8_t buffer[NOTE_MAX_BYTES];
 	struct codec codec = encoder(buffer, sizeof(buffer));
+
+	if (!worker->capture && store_skips_note(worker->store))
+		return;
+
 	struct note copy = *note;
 
 	codec_numbers(&codec, type, &copy);

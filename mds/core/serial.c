@@ -66,16 +66,22 @@ uint64_t serial_last_stamp(const struct worker *worker)
 
 uint64_t serial_next_id(struct worker *worker, uint8_t type, uint16_t shard)
 {
-	uint64_t id;
+	enum serial serial = type == TYPE_DIRECTORY ? DIRECTORIES : EVENTS;
 
-	if (type != TYPE_DIRECTORY) {
-		id = DIRECTORY_ID_LIMIT + (take(worker, EVENTS) << SHARD_BITS | shard);
-		return id <= INT64_MAX ? id : 0;
-	}
-	do
-		id = take(worker, DIRECTORIES) << SHARD_BITS | shard;
-	while ((uint32_t)id == 0); /* its tag would be 0, which marks an empty way */
-	return id < DIRECTORY_ID_LIMIT ? id : 0;
+	if (worker->io.new_id)
+		return worker->io.new_id(worker->io.context, type, shard);
+	return id_of_serial(type, take(worker, serial), shard)
+		       ?: id_of_serial(type, take(worker, serial), shard);
+}
+
+uint64_t serial_take_many(struct worker *worker, uint8_t type, uint64_t count)
+{
+	enum serial serial = type == TYPE_DIRECTORY ? DIRECTORIES : EVENTS;
+	uint64_t first = take(worker, serial);
+
+	assert(count <= reservation[serial] / 4);
+	worker->serials->last[serial] += count - 1;
+	return first;
 }
 
 static void dump(struct worker *worker)

@@ -20,6 +20,8 @@ uint64_t serial_last_stamp(const struct worker *worker);
 
 /* A new inode's id, or 0 if the worker has used them all. */
 uint64_t serial_next_id(struct worker *worker, uint8_t type, uint16_t shard);
+/* The first of so many serials, for another to make ids of. */
+uint64_t serial_take_many(struct worker *worker, uint8_t type, uint64_t count);
 
 /* Renews a reservation that is half used, which syncs. Call it before each piece of work. */
 void serial_replenish(struct worker *worker);

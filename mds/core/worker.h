@@ -71,6 +71,7 @@ struct worker {
 	struct sampler *sampler;
 	struct admin *admin;
 	struct handover *handover;
+	struct cut *cut;
 };
 
 /* A worker is its own peer: what it owes its own directories takes the same path as the rest. */

@@ -97,7 +97,7 @@ static int start(struct driver *driver, unsigned int index, struct error *error)
 	struct server_options options = {
 		.config = config,
 		.secret = &driver->host->secret,
-		.io = {driver, send_datagram, monotonic_us, real_ns, add_usage},
+		.io = {driver, send_datagram, monotonic_us, real_ns, .add_usage = add_usage},
 		.store_memory_bytes = config->mds.memory_bytes / config->mds.workers,
 		.number = driver->number,
 	};

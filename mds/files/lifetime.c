@@ -7,6 +7,7 @@
 #include "mds/files/garbage.h"
 #include "mds/quota/account.h"
 #include "mds/recovery/orphans.h"
+#include "mds/snapshot/cut.h"
 
 struct pin {
 	struct idmap_node node;
@@ -15,6 +16,7 @@ struct pin {
 
 struct pins {
 	struct idmap inodes;
+	size_t directories;
 };
 
 void link_record_put(struct worker *worker, const struct inode *inode, const struct key *name)
@@ -78,10 +80,16 @@ static void delete_extras(struct worker *worker, uint64_t id)
 	}
 }
 
-static void end_inode(struct worker *worker, struct inode *inode)
+void inode_end(struct worker *worker, struct inode *inode)
 {
 	uint64_t id = inode->attributes.id, size = inode->attributes.size;
 
+	if (cut_spares(worker, inode)) {
+		inode_put(worker, inode);
+		return;
+	}
+	if (worker->io.on_file_end && size && inode_is(inode, TYPE_FILE))
+		worker->io.on_file_end(worker->io.context, id);
 	inode_delete(worker, id);
 	account_remove(worker, inode);
 	if (inode->flags & INODE_HAS_EXTRAS)
@@ -93,7 +101,7 @@ static void end_inode(struct worker *worker, struct inode *inode)
 		custody_end(worker, inode);
 	}
 
-	/* Only after a power loss does a directory end with entries. */
+	/* Only after a power loss, or a failed import, does a directory end with entries. */
 	if (inode_is(inode, TYPE_DIRECTORY) && size != 0)
 		orphans_doom(worker, id);
 }
@@ -107,7 +115,7 @@ void inode_unlink(struct worker *worker, struct inode *inode, const struct key *
 	attributes->ctime_ns = worker->now_ns;
 	if (inode_is(inode, TYPE_DIRECTORY) ||
 	    (attributes->nlink == 0 && !inode_is_pinned(worker, attributes->id)))
-		end_inode(worker, inode);
+		inode_end(worker, inode);
 	else
 		inode_put(worker, inode);
 }
@@ -124,6 +132,7 @@ void inode_pin(struct worker *worker, uint64_t id)
 	if (!pin) {
 		pin = must_alloc(sizeof(*pin));
 		idmap_add(&worker->pins->inodes, &pin->node, id);
+		worker->pins->directories += id_is_directory(id);
 	}
 	pin->count++;
 }
@@ -136,12 +145,25 @@ void inode_unpin(struct worker *worker, uint64_t id)
 	if (--pin->count > 0)
 		return;
 	idmap_remove(&worker->pins->inodes, &pin->node);
+	worker->pins->directories -= id_is_directory(id);
 	free(pin);
 
 	/* In a replay, the records that follow from this are in the journal already. */
 	if (worker_has_started(worker) && record_found(worker, inode_get(worker, id, &inode)) &&
 	    inode.attributes.nlink == 0)
-		end_inode(worker, &inode);
+		inode_end(worker, &inode);
+}
+
+bool pins_have_directory(const struct worker *worker)
+{
+	return worker->pins->directories;
+}
+
+void pins_visit(struct worker *worker, void (*visit)(struct worker *worker, uint64_t id))
+{
+	for (const struct idmap_node *pin = idmap_oldest(&worker->pins->inodes); pin;
+	     pin = idmap_next(pin))
+		visit(worker, pin->id);
 }
 
 static void open_pins(struct worker *worker)

@@ -17,3 +17,9 @@ int link_record_find(struct worker *worker, uint64_t id, const struct key *name)
 
 /* The inode has lost this name. It is stored, or ends. */
 void inode_unlink(struct worker *worker, struct inode *inode, const struct key *name);
+/* Only one that is being imported is ever pinned. */
+bool pins_have_directory(const struct worker *worker);
+void pins_visit(struct worker *worker, void (*visit)(struct worker *worker, uint64_t id));
+
+/* For an inode that has no name. */
+void inode_end(struct worker *worker, struct inode *inode);

@@ -60,12 +60,13 @@ static struct open_file *add(struct worker *worker, uint64_t id, uint64_t holder
 	return file;
 }
 
+/* The pin goes last: a snapshot's cut may open the file again, for this very holder. */
 static void drop(struct worker *worker, struct open_file *file, uint64_t holder_id)
 {
 	struct holder *holder = idmap_find(&worker->opens->holders, holder_id);
+	uint64_t id = file->node.id;
 
-	file_locks_drop_holder(worker, file->node.id, holder_id);
-	inode_unpin(worker, file->node.id);
+	file_locks_drop_holder(worker, id, holder_id);
 	idmap_remove(&holder->files, &file->node);
 	worker->opens->count--;
 	free(file);
@@ -74,6 +75,7 @@ static void drop(struct worker *worker, struct open_file *file, uint64_t holder_
 		idmap_remove(&worker->opens->holders, &holder->node);
 		free(holder);
 	}
+	inode_unpin(worker, id);
 }
 
 static bool restore(struct worker *worker, enum note_type type, const struct note *note)
@@ -141,6 +143,15 @@ void opens_remove(struct worker *worker, uint64_t id, uint64_t holder, uint64_t 
 {
 	if (opens_contain(worker, id, holder, generation))
 		set_count(worker, id, holder, generation, find(worker, id, holder)->count - 1);
+}
+
+bool opens_release(struct worker *worker, uint64_t id, uint64_t holder)
+{
+	const struct open_file *file = find(worker, id, holder);
+
+	if (file)
+		set_count(worker, id, holder, file->generation, 0);
+	return file;
 }
 
 static void dump(struct worker *worker)

@@ -92,13 +92,13 @@ static void thaw(void *context, struct timer *timer)
 	calls_wake(context, &container_of(timer, struct admin, freeze)->frozen);
 }
 
-static bool holds_freeze(const struct worker *worker, const struct call *call)
+bool admin_holds_freeze(const struct worker *worker, const struct call *call)
 {
 	return timer_is_running(&worker->admin->freeze) &&
 	       worker->admin->freeze_session == call->caller.session;
 }
 
-/* The reply's number names the freeze, and its stamp says whether all deferred work has landed. */
+/* The reply's number names the freeze, and its stamp is of enum freeze_state. */
 int op_freeze(struct worker *worker, struct call *call, struct reply *reply)
 {
 	struct admin *admin = worker->admin;
@@ -108,15 +108,18 @@ int op_freeze(struct worker *worker, struct call *call, struct reply *reply)
 	if (!timer_is_running(&admin->freeze)) {
 		admin->freeze_event = serial_next_event(worker);
 		admin->freeze_session = call->caller.session;
-	} else if (!holds_freeze(worker, call)) {
+	} else if (!admin_holds_freeze(worker, call)) {
 		return -EBUSY;
 	}
 
 	worker_after(worker, &admin->freeze, min_u64(call->request.number, MAX_FREEZE_US), thaw);
 	reply->parts = REPLY_NUMBERS;
 	reply->number = admin->freeze_event;
-	reply->stamp =
-		streams_are_applied(worker) && orphans_are_purged(worker) && !lockset_first(worker);
+	FOR_EACH_PEER(worker, peer)
+		stream_flush(worker, peer);
+	if (streams_are_applied(worker) && orphans_are_purged(worker) && !lockset_first(worker))
+		reply->stamp = FREEZE_SETTLED;
+	reply->stamp |= pins_have_directory(worker) ? FREEZE_IMPORTS : 0;
 	return 0;
 }
 
@@ -151,12 +154,20 @@ int op_scan(struct worker *worker, struct call *call, struct reply *reply)
 	struct page page = {.worker = worker,
 			    .codec = reply_data_encoder(reply, REPLY_DATA_BYTES),
 			    .limit_bytes = one_shard ? REPLY_DATA_BYTES : REPLY_PAGE_BYTES};
+	uint64_t only = call->request.flags & SCAN_ONE_ID ? call->request.key.id : 0;
 
 	for (struct key after = call->request.key; after.shard < end && !page.full;
-	     after = (struct key){.name = "", .shard = after.shard + 1, .kind = after.kind})
-		if (worker->placement.shard_worker[after.shard] == worker->number &&
-		    store_scan(worker->store, &after, UINT64_MAX, add_to_page, &page))
-			return -EIO;
+	     after = (struct key){only, 0, "", after.shard + 1, after.kind, 0}) {
+		int result =
+			worker->placement.shard_worker[after.shard] != worker->number
+				? 0
+				: (call->request.flags & SCAN_CUT ? store_scan_kept : store_scan)(
+					  worker->store, &after, only ?: UINT64_MAX, add_to_page,
+					  &page);
+
+		if (result)
+			return result;
+	}
 	reply->data = codec_done(&page.codec);
 	reply->parts |= page.full ? 0 : REPLY_LAST;
 	return 0;
@@ -192,7 +203,7 @@ int op_repair(struct worker *worker, struct call *call, struct reply *reply)
 	const struct request *request = &call->request;
 
 	(void)reply;
-	if (!holds_freeze(worker, call))
+	if (!admin_holds_freeze(worker, call))
 		return -ENOLCK;
 	if (request->key.kind == RECORD_INODE && request->key.shard == id_shard(request->key.id))
 		return repair_inode(worker, request);

@@ -29,6 +29,8 @@ handler_fn op_publish, op_lock, op_renew, op_sync, op_garbage;
 
 /* layouts.c */
 handler_fn op_policy, op_ticket, op_exclude, op_warrant, op_custody, op_census;
+int reply_with_ticket(struct worker *worker, struct call *call, uint64_t id, uint8_t rights,
+		      struct reply *reply);
 int survey_stale(struct worker *worker, struct codec *data, struct reply *reply);
 
 /* quotas.c */
@@ -44,6 +46,9 @@ handler_fn op_survey;
 
 /* admin.c */
 handler_fn op_revoke, op_sweep, op_track, op_freeze, op_scan, op_repair;
+
+/* mds/snapshot/ */
+handler_fn op_cut, op_shadow, op_borrow, op_stage, op_bulk;
 
 /* mds/handover/ */
 handler_fn op_adopt, op_export, op_import;

@@ -6,6 +6,7 @@
 #include "mds/ops/permission.h"
 #include "mds/ops/subject.h"
 #include "mds/recovery/sync.h"
+#include "mds/snapshot/cut.h"
 
 #define CENSUS_RECORDS 4096 /* that one request looks at */
 
@@ -60,14 +61,16 @@ static int find_laid_out(struct worker *worker, struct call *call, uint64_t id, 
 }
 
 /* One sync is enough, unless this very layout has changed meanwhile. */
-static int grant(struct worker *worker, struct call *call, uint64_t id, uint8_t rights,
-		 struct reply *reply)
+int reply_with_ticket(struct worker *worker, struct call *call, uint64_t id, uint8_t rights,
+		      struct reply *reply)
 {
 	struct inode inode;
 	int result = find_laid_out(worker, call, id, &inode);
 
 	if (result)
 		return result;
+	if ((rights & MAY_WRITE) && call->request.opcode == OP_TICKET && cut_guards(worker, &inode))
+		return cut_await_shadow(worker, call, id);
 	if (call->progress.version != inode.layout.epoch)
 		call->progress.waited_for = WAIT_NONE;
 	call->progress.version = inode.layout.epoch;
@@ -85,12 +88,12 @@ int op_ticket(struct worker *worker, struct call *call, struct reply *reply)
 	const struct handle *handle = &call->context.handle;
 	uint8_t rights = handle->stamp & (OPEN_READ | OPEN_WRITE);
 
-	return rights ? grant(worker, call, handle->id, rights, reply) : -EBADF;
+	return rights ? reply_with_ticket(worker, call, handle->id, rights, reply) : -EBADF;
 }
 
 int op_warrant(struct worker *worker, struct call *call, struct reply *reply)
 {
-	return grant(worker, call, call->request.number, MAY_READ | MAY_WRITE, reply);
+	return reply_with_ticket(worker, call, call->request.number, MAY_READ | MAY_WRITE, reply);
 }
 
 static int change(struct worker *worker, struct call *call, uint64_t id, enum custody_action action,

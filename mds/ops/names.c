@@ -10,6 +10,7 @@
 #include "mds/protocol/changelog.h"
 #include "mds/protocol/invalidation.h"
 #include "mds/quota/account.h"
+#include "mds/snapshot/cut.h"
 #include "mds/transaction/coordinator.h"
 
 static int new_inode(struct worker *worker, const struct call *call, uint8_t type,
@@ -268,7 +269,8 @@ int op_open(struct worker *worker, struct call *call, struct reply *reply)
 	reply->parts = REPLY_ATTRIBUTES | (inode.layout.groups ? REPLY_LAYOUT : 0);
 	reply->attributes = inode.attributes;
 	reply->layout = inode.layout;
-	if (inode.layout.groups && custody_is_safe(worker, &inode.layout))
+	if (inode.layout.groups && custody_is_safe(worker, &inode.layout) &&
+	    !((rights & OPEN_WRITE) && cut_guards(worker, &inode)))
 		custody_grant(worker, call, &inode, rights, reply);
 	handle_issue(worker, call, &inode, generation << OPEN_FLAG_BITS | rights, reply);
 	return 0;

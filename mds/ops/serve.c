@@ -60,9 +60,14 @@ static const struct operation {
 	[OP_LOCK] = {op_lock, AN_OPEN_FILE, ANYONE},
 	[OP_TICKET] = {op_ticket, AN_OPEN_FILE, ANYONE},
 	[OP_EXCLUDE] = {op_exclude, AN_OPEN_FILE, ANYONE},
-	[OP_WARRANT] = {op_warrant, AN_ID, ADMIN},
-	[OP_CUSTODY] = {op_custody, AN_ID, ADMIN},
+	[OP_WARRANT] = {op_warrant, AN_ID, ROOT},
+	[OP_CUSTODY] = {op_custody, AN_ID, ROOT},
 	[OP_CENSUS] = {op_census, THE_WORKER, ADMIN},
+	[OP_STAGE] = {op_stage, A_NAME, ROOT},
+	[OP_CUT] = {op_cut, THE_WORKER, ROOT},
+	[OP_SHADOW] = {op_shadow, AN_ID, ROOT},
+	[OP_BORROW] = {op_borrow, AN_ID, ANYONE},
+	[OP_BULK] = {op_bulk, THE_WORKER, ROOT},
 	[OP_RENEW] = {op_renew, THE_WORKER, ANYONE},
 	[OP_GARBAGE] = {op_garbage, THE_WORKER, ADMIN},
 	[OP_SYNC] = {op_sync, AN_ID, ANYONE},
@@ -163,13 +168,13 @@ static int await_change(struct worker *worker, struct call *call)
 static int admit_update(struct worker *worker, struct call *call, const struct operation *operation)
 {
 	const struct request *request = &call->request;
-	bool adds_nothing = operation->subject == AN_OPEN_FILE ||
-			    operation->subject == THE_WORKER || request->opcode == OP_CUSTODY ||
+	bool adds_nothing = operation->subject == AN_OPEN_FILE || request->opcode == OP_FREEZE ||
+			    operation->subject == AN_ID ||
 			    (request->opcode == OP_OPEN && !(request->flags & OPEN_CREATE));
+	bool passes_freeze = request->opcode == OP_FREEZE || request->opcode == OP_REPAIR ||
+			     request->opcode == OP_QUOTA;
 
-	if (await_change(worker, call) ||
-	    ((operation->privilege == ANYONE || request->opcode == OP_CUSTODY) &&
-	     admin_await_thaw(worker, call)))
+	if (await_change(worker, call) || (!passes_freeze && admin_await_thaw(worker, call)))
 		return CALL_WAITS;
 	return sync_await_room(worker, call, adds_nothing ? STORE_FINISH_WORK : STORE_NEW_WORK);
 }
@@ -285,6 +290,24 @@ static void serve(struct worker *worker, struct call *call)
 	serial_replenish(worker);
 	run(worker, call);
 	transaction_settle(worker, call);
+}
+
+int serve_directly(struct worker *worker, struct call *call)
+{
+	struct reply reply;
+
+	call->is_direct = true;
+	call->key =
+		reference_key(worker->placement.mode, call->context.handle.id, call->request.name);
+	call->shard = call->key.shard;
+	store_expect(worker->store, &call->key);
+	serial_replenish(worker);
+	reply.parts = 0;
+	if (changelog_await_name(worker, call) ||
+	    invalidation_check(worker, call, &call->context, &reply) ||
+	    store_admit(worker->store, STORE_NEW_WORK))
+		return CALL_WAITS;
+	return op_create(worker, call, &reply);
 }
 
 void serve_ready(struct worker *worker)

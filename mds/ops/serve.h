@@ -14,3 +14,6 @@ void serve_envelope(struct worker *worker, const struct caller *caller,
 
 /* Runs the calls that have been woken. */
 void serve_ready(struct worker *worker);
+
+/* A create on a job's only worker. CALL_WAITS if it has not run, and must come as a request. */
+int serve_directly(struct worker *worker, struct call *call);

@@ -99,7 +99,7 @@ static bool list_one(void *context, const struct key *key, struct bytes value)
 	struct listing *listing = context;
 
 	(void)value;
-	if (key->name_size > 0 && (uint8_t)key->name[0] > EXTRA_CHORE &&
+	if (key->name_size > 0 && (uint8_t)key->name[0] > EXTRA_CONTENT &&
 	    (listing->shows_trusted || !starts_with(key_name(key), TEXT("trusted."))))
 		add_name(listing, key_name(key));
 	return !listing->names.failed;

@@ -98,6 +98,17 @@ static void apply_run(struct worker *worker, const struct change *changes, size_
 	aggregate_on_push(worker, changes->directory);
 }
 
+void apply_at_once(struct worker *worker, const struct change *change)
+{
+	struct key entry = {.id = change->directory, .name = "", .kind = RECORD_ENTRY};
+	struct inode directory;
+
+	if (!record_found(worker, inode_get(worker, change->directory, &directory)))
+		return;
+	update_entry(worker, &directory, &entry, change);
+	inode_put(worker, &directory);
+}
+
 static void apply_batch(struct worker *worker, const struct batch *batch)
 {
 	for (size_t start = 0, end; start < batch->count; start = end) {

@@ -17,3 +17,6 @@ bool apply_on_hello(struct worker *worker, uint16_t peer, const struct hello *he
 /* A sync has begun, or ended. The peers may trim what was applied before it began. */
 void apply_on_sync_start(struct worker *worker);
 void apply_on_synced(struct worker *worker);
+
+/* For the only worker of a job, whose disk drops the entry. Counts and times take any order. */
+void apply_at_once(struct worker *worker, const struct change *change);

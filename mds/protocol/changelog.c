@@ -2,6 +2,7 @@
 #include "mds/protocol/changelog.h"
 
 #include "mds/core/serial.h"
+#include "mds/protocol/apply.h"
 #include "mds/protocol/invalidation.h"
 #include "mds/protocol/stream.h"
 #include "mds/protocol/tracker.h"
@@ -129,15 +130,21 @@ int changelog_admit(struct worker *worker, struct call *call)
 void changelog_append(struct worker *worker, const struct call *call, enum change_kind kind,
 		      struct target target)
 {
-	struct changelog *log = get_log(worker, call->key.id);
 	struct change change = {.directory = call->key.id,
 				.time_ns = worker->now_ns,
 				.target = target,
 				.name = call->request.name,
 				.kind = kind};
-	uint64_t sequence = stream_append(worker, log->owner, change);
 
 	COUNT(worker, updates);
+	if (call->is_direct) {
+		apply_at_once(worker, &change);
+		return;
+	}
+
+	struct changelog *log = get_log(worker, call->key.id);
+	uint64_t sequence = stream_append(worker, log->owner, change);
+
 	if (log->marked)
 		return;
 

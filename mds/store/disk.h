@@ -19,6 +19,11 @@
 struct disk {
 	const struct disk_ops *ops;
 	const char *name;
+	/*
+	 * A job's disk is never opened again, so it gets no changes in its journal. Its names are
+	 * placed by parent, so it gets no entries either: the references serve as those.
+	 */
+	bool is_transient;
 };
 
 /* Returns false to end the scan. */
@@ -83,6 +88,13 @@ struct disk_ops {
 	 * atomically and durably, moves first_segment() past their segment, and then removes it.
 	 */
 	void (*write_back_start)(struct disk *disk, const struct write_back *work);
+
+	/*
+	 * Between write-backs: returns a disk whose get() and scan() go on showing the tables as
+	 * they are now, until forget(). There is one at a time. Both may be NULL.
+	 */
+	struct disk *(*keep)(struct disk *disk);
+	void (*forget)(struct disk *disk);
 
 	void (*poll)(struct disk *disk, struct disk_events *events);
 	/* Ends all background work, finished or not, and forgets its events. */

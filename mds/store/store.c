@@ -23,6 +23,13 @@ enum frozen_state {
 	FROZEN_NO_ROOM, /* the write-back waits for disk space */
 };
 
+enum keeping {
+	KEEP_NOTHING,
+	KEEP_AT_SEAL,
+	KEEP_AT_WRITE_BACK, /* when it ends */
+	KEEP_READY,
+};
+
 struct layer {
 	struct generation *rows;
 	struct order order;
@@ -38,7 +45,9 @@ struct store {
 	uint64_t generation_limit_bytes;
 	uint64_t segment_limit_bytes;
 	bool no_room; /* the last switch or write-back found the disk full */
-	bool dumping;
+	bool dumping, is_sealing;
+	enum keeping keeping;
+	struct disk *kept;
 	int failure;
 	struct error failure_text;
 	struct read_ahead ahead[RECORD_KINDS];
@@ -124,6 +133,7 @@ void store_close(struct store *store)
 {
 	if (!store)
 		return;
+	store_forget(store);
 	store->disk->ops->stop(store->disk);
 	if (store->journal)
 		journal_free(store->journal);
@@ -166,6 +176,8 @@ void store_expect(struct store *store, const struct key *key)
 {
 	uint8_t encoded[KEY_MAX_ENCODED_BYTES];
 
+	if (store->disk->is_transient && key->kind == RECORD_ENTRY)
+		return;
 	generation_prefetch(store->active.rows, key);
 	if (key->kind != RECORD_REFERENCE)
 		return;
@@ -200,8 +212,14 @@ static void change_record(struct store *store, const struct change *change)
 	assert(key->kind < RECORD_KINDS && key->shard < SHARDS);
 	assert(key->kind != RECORD_INODE || (!key->hash && !key->name_size));
 	assert(change->value.size <= RECORD_MAX_BYTES && !store->dumping);
-	generation_prefetch(store->active.rows, key);
-	journal_append(store->journal, change);
+	if (store->disk->is_transient) {
+		journal_pass_over(store->journal);
+		if (key->kind == RECORD_ENTRY)
+			return;
+	} else {
+		generation_prefetch(store->active.rows, key);
+		journal_append(store->journal, change);
+	}
 	apply_record(store->active.rows, change);
 }
 
@@ -213,6 +231,13 @@ void store_put(struct store *store, const struct key *key, struct bytes value)
 void store_delete(struct store *store, const struct key *key)
 {
 	change_record(store, &(struct change){.op = CHANGE_DELETE, .key = *key});
+}
+
+bool store_skips_note(struct store *store)
+{
+	if (store->disk->is_transient)
+		journal_pass_over(store->journal);
+	return store->disk->is_transient;
 }
 
 void store_note(struct store *store, uint8_t type, struct bytes note)
@@ -228,11 +253,14 @@ int store_scan(struct store *store, const struct key *after, uint64_t last_id,
 	struct order *const orders[] = {&store->active.order, store->frozen_state == FROZEN_STORED
 								      ? NULL
 								      : &store->frozen.order};
+	struct key start = *after;
 
 	assert(after->kind < RECORD_KINDS && after->shard < SHARDS);
 	if (store->failure)
 		return -EIO;
-	return scan_merged(orders, store->disk, after, last_id, visit, context);
+	if (store->disk->is_transient && start.kind == RECORD_ENTRY)
+		start.kind = RECORD_REFERENCE;
+	return scan_merged(orders, store->disk, &start, last_id, visit, context);
 }
 
 /* Whether the active generation or its segment is past its limit by this much. */
@@ -277,6 +305,10 @@ static void end_write_back(struct store *store, const struct disk_events *events
 		store->frozen_state = FROZEN_STORED;
 		store->write_backs++;
 		order_forget(&store->frozen.order);
+		if (store->keeping == KEEP_AT_WRITE_BACK) {
+			store->kept = store->disk->ops->keep(store->disk);
+			store->keeping = KEEP_READY;
+		}
 	} else if (store->no_room) {
 		store->frozen_state = FROZEN_NO_ROOM;
 	} else if (!store->failure) {
@@ -308,6 +340,9 @@ static void switch_generations(struct store *store)
 	result = journal_rotate(store->journal, store->options.dump, store->options.context);
 	store->dumping = false;
 	store->no_room = !result;
+	store->is_sealing = false;
+	if (store->keeping == KEEP_AT_SEAL)
+		store->keeping = result > 0 ? KEEP_AT_WRITE_BACK : KEEP_NOTHING;
 	if (check_journal(store, result) || !result)
 		return;
 	generation_clear(emptied.rows);
@@ -331,7 +366,7 @@ int store_commit(struct store *store, struct error *error)
 	    check_journal(store, journal_commit(store->journal)))
 		return report(store, error);
 
-	if (store->frozen_state == FROZEN_STORED && is_full(store, 0))
+	if (store->frozen_state == FROZEN_STORED && (store->is_sealing || is_full(store, 0)))
 		switch_generations(store);
 	else if (store->frozen_state == FROZEN_NO_ROOM &&
 		 disk->ops->has_room(disk, generation_bytes(store->frozen.rows)))
@@ -344,6 +379,67 @@ int store_sync(struct store *store, struct error *error)
 	if (!store_commit(store, error))
 		check_journal(store, journal_sync(store->journal));
 	return report(store, error);
+}
+
+int store_flush(struct store *store, struct error *error)
+{
+	/* The first may start a write-back of its own, and each ends with the next commit. */
+	store_commit(store, error);
+	if (!store_commit(store, error) && !store_seal(store, false) && !store_commit(store, error))
+		store_commit(store, error);
+	return report(store, error);
+}
+
+bool store_may_seal(const struct store *store)
+{
+	return store->frozen_state == FROZEN_STORED;
+}
+
+int store_seal(struct store *store, bool keeps)
+{
+	if (keeps && !store->disk->ops->keep)
+		return -ENOTSUP;
+	if (!store_may_seal(store))
+		return store->no_room ? -ENOSPC : -EAGAIN;
+	store->is_sealing = true;
+	if (keeps) {
+		store_forget(store);
+		store->keeping = KEEP_AT_SEAL;
+	}
+	return 0;
+}
+
+void store_forget(struct store *store)
+{
+	if (store->keeping == KEEP_READY)
+		store->disk->ops->forget(store->disk);
+	store->keeping = KEEP_NOTHING;
+}
+
+int store_check_kept(const struct store *store)
+{
+	return store->keeping == KEEP_READY ? 0 : store->keeping ? -EAGAIN : -ESTALE;
+}
+
+int store_get_kept(struct store *store, const struct key *key, struct bytes *value)
+{
+	uint8_t encoded[KEY_MAX_ENCODED_BYTES];
+	int size =
+		store_check_kept(store)
+			?: store->kept->ops->get(store->kept, key->kind,
+						 (struct bytes){encoded, key_encode(key, encoded)},
+						 store->value);
+
+	*value = (struct bytes){store->value, size > 0 ? size : 0};
+	return size < 0 ? size : 0;
+}
+
+int store_scan_kept(struct store *store, const struct key *after, uint64_t last_id,
+		    store_visit_fn *visit, void *context)
+{
+	return store_check_kept(store)
+		       ?: scan_merged((struct order *const[]){NULL, NULL}, store->kept, after,
+				      last_id, visit, context);
 }
 
 void store_sync_start(struct store *store)

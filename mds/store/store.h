@@ -43,6 +43,8 @@ int store_get(struct store *store, const struct key *key, struct bytes *value);
 void store_put(struct store *store, const struct key *key, struct bytes value);
 void store_delete(struct store *store, const struct key *key);
 void store_note(struct store *store, uint8_t type, struct bytes note);
+/* True if the disk has no use for one, which then need not be encoded. */
+bool store_skips_note(struct store *store);
 
 /* Returns false to end the scan. It may not call the store. */
 typedef bool store_visit_fn(void *context, const struct key *key, struct bytes value);
@@ -72,6 +74,23 @@ int store_commit(struct store *store, struct error *error);
 
 /* Commits, and returns once all is safe from power loss. */
 int store_sync(struct store *store, struct error *error);
+
+/* Commits, and returns once the tables have it all. For a disk that writes back at once. */
+int store_flush(struct store *store, struct error *error);
+
+/*
+ * Has the next commit start a write-back, or gives -EAGAIN while one runs. With `keeps`, the
+ * records as they are at that commit can be read until store_forget(), whatever happens to them.
+ */
+int store_seal(struct store *store, bool keeps);
+bool store_may_seal(const struct store *store);
+void store_forget(struct store *store);
+
+/* 0; -EAGAIN until the write-back has ended; -ESTALE if nothing is kept. So may the two reads. */
+int store_check_kept(const struct store *store);
+int store_get_kept(struct store *store, const struct key *key, struct bytes *value);
+int store_scan_kept(struct store *store, const struct key *after, uint64_t last_id,
+		    store_visit_fn *visit, void *context);
 
 /* Starts to sync what has been committed, unless a sync is running or nothing needs one. */
 void store_sync_start(struct store *store);

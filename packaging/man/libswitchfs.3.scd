@@ -21,6 +21,9 @@ one thread at a time.
 The header _switchfs.h_ is the reference: it states each call's errors and who owns what. Both the shared
 and the static library export its calls and nothing else.
 
+*pkg-config switchfs-job* gives the same calls on a job's private namespace, with no cluster. Its header is
+_switchfs\_job.h_.
+
 # EXAMPLES
 
 _share/doc/switchfs/examples/hello.c_, under the prefix of the installation, writes a file and reads it back.

@@ -3,13 +3,6 @@
 # shellcheck source=tests/data/lib.sh
 . tests/data/lib.sh
 
-# flip FILE BYTE
-flip() {
-	local byte
-	byte=$(od --address-radix=n --format=u1 --skip-bytes="$2" --read-bytes=1 "$1")
-	printf %b "\\$(printf %03o $((byte ^ 1)))" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
-}
-
 spoil() {
 	case $1 in
 	bit) flip "$2" 50000 ;;

@@ -234,7 +234,7 @@ static void open_worker(int i)
 		.config = &config,
 		.secret = &secret,
 		.disk = scene.disks[i],
-		.io = {&scene.addresses[i], enqueue, read_monotonic, read_real, NULL},
+		.io = {&scene.addresses[i], enqueue, read_monotonic, read_real, .add_usage = NULL},
 		.store_memory_bytes = 256 * KIB,
 		.number = i * MAX_HOST_WORKERS};
 	struct error error;

@@ -62,6 +62,13 @@ libdir=$(pkg-config --variable libdir switchfs)
 assert_equal "$(nm -gj --defined-only "$libdir/libswitchfs.a" | sort)" "$declared" "static symbols"
 assert_equal "$(nm -Dj --defined-only "$libdir/libswitchfs.so" | sed -n 's/@@.*//p' | sort)" "$declared" "shared symbols"
 
+read -ra job < <(pkg-config --cflags --libs switchfs-job)
+cc -Wall -Werror /usr/share/doc/switchfs/examples/job.c clash.c "${job[@]}" -o job
+./job store=store publish=thousand
+assert_equal "$(switchfs job run --store store --from thousand --mount in -- cat in/note)" "Hello from a job"
+assert_equal "$(nm -Dj --defined-only "$libdir/libswitchfs-job.so" | sed -n 's/@@.*//p' | sort)" \
+	"$(grep -ohP '^[a-z].*?\b\Kswitchfs_[a-z_]+(?=\()' /usr/include/switchfs{,_job}.h | sort)" "the job's symbols"
+
 mkdir mnt
 echo "$SWITCHFS_CONFIG $TMP/mnt switchfs defaults,_netdev,nofail,relatime,x-systemd.requires=a,ro,cache=0,log=$TMP/mount.log" >fstab
 mount --all --fstab fstab

@@ -156,3 +156,10 @@ config_with() {
 	grep -q "^$2 = " "$TMP/state/switchfs.conf" || fail "the config has no $2"
 	sed "s/^$2 = .*/$2 = $3/" "$TMP/state/switchfs.conf" >"$TMP/state/$1.conf"
 }
+
+# flip FILE BYTE
+flip() {
+	local byte
+	byte=$(od --address-radix=n --format=u1 --skip-bytes="$2" --read-bytes=1 "$1")
+	printf %b "\\$(printf %03o $((byte ^ 1)))" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
+}

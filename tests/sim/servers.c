@@ -118,7 +118,7 @@ static void on_restart(void *context, struct timer *timer)
 		.config = &world->config,
 		.secret = &world->secret,
 		.disk = machine->disk,
-		.io = {machine, send_datagram, read_monotonic, read_real, NULL},
+		.io = {machine, send_datagram, read_monotonic, read_real, .add_usage = NULL},
 		.store_memory_bytes = world->store_memory_bytes,
 		.number = machine->number};
 	struct error error;

@@ -335,7 +335,7 @@ struct disk *memory_disk_new(uint64_t seed)
 {
 	struct memory_disk *memory = must_alloc(sizeof(*memory));
 
-	memory->disk = (struct disk){&ops, "memory"};
+	memory->disk = (struct disk){&ops, .name = "memory"};
 	memory->random = seed;
 	memory->operations_left = UINT64_MAX;
 	return &memory->disk;

@@ -54,7 +54,8 @@ static void start(struct disk *disk)
 {
 	static const struct secret secret;
 	struct server_options options = {
-		&config, &secret, disk, {NULL, take_reply, read_monotonic, read_real, NULL},
+		&config, &secret,
+		disk,	 {NULL, take_reply, read_monotonic, read_real, .add_usage = NULL},
 		MIB,	 0};
 	struct error error;
 

@@ -19,7 +19,7 @@
 #define RETRY_DELAY_US (100 * US_PER_MS)
 
 struct file_disk {
-	struct disk disk;
+	struct disk disk, kept;
 	char path[DIRECTORY_PATH_BYTES];
 	struct segments segments;
 	struct tables *tables;
@@ -150,6 +150,33 @@ static int scan(struct disk *disk, uint8_t kind, struct bytes first, struct byte
 	return tables_scan(of(disk)->tables, kind, first, limit, visit, context);
 }
 
+static int get_kept(struct disk *kept, uint8_t kind, struct bytes key,
+		    uint8_t out[RECORD_MAX_BYTES])
+{
+	return tables_get_kept(container_of(kept, struct file_disk, kept)->tables, kind, key, out);
+}
+
+static int scan_kept(struct disk *kept, uint8_t kind, struct bytes first, struct bytes limit,
+		     table_visit_fn *visit, void *context)
+{
+	return tables_scan_kept(container_of(kept, struct file_disk, kept)->tables, kind, first,
+				limit, visit, context);
+}
+
+static struct disk *keep(struct disk *disk)
+{
+	static const struct disk_ops kept_ops = {.get = get_kept, .scan = scan_kept};
+
+	tables_keep(of(disk)->tables);
+	of(disk)->kept = (struct disk){&kept_ops, .name = disk->name};
+	return &of(disk)->kept;
+}
+
+static void forget(struct disk *disk)
+{
+	tables_forget(of(disk)->tables);
+}
+
 static int run_write_back(void *context)
 {
 	struct file_disk *file = context;
@@ -229,6 +256,8 @@ static const struct disk_ops ops = {
 	.expect = expect,
 	.scan = scan,
 	.write_back_start = write_back_start,
+	.keep = keep,
+	.forget = forget,
 	.poll = poll_events,
 	.stop = stop,
 };
@@ -274,7 +303,7 @@ int file_disk_open(struct disk **disk, const char *path, uint64_t memory_bytes, 
 		return fd;
 	file = must_alloc(sizeof(*file));
 	snprintf(file->path, sizeof(file->path), "%s", path);
-	file->disk = (struct disk){&ops, file->path};
+	file->disk = (struct disk){&ops, .name = file->path};
 	file->segments = (struct segments){.directory_fd = fd, .open_fd = -1};
 	result = start_jobs(file, error);
 	if (!result)

@@ -19,6 +19,8 @@ struct tables {
 	bool writable;
 	uint64_t reopen_bytes; /* free space at which to try, while they are not */
 	bool read_error_logged;
+	const rocksdb_snapshot_t *kept;
+	rocksdb_readoptions_t *kept_reads;
 
 	/* The filter is not stored. The first write-back after a restart builds it. */
 	struct name_filter filter;
@@ -42,6 +44,8 @@ static int open_for_reading(struct tables *tables, struct error *error)
 
 static int reopen(struct tables *tables, enum database_mode mode, struct error *error)
 {
+	tables_forget(tables);
+
 	int result = database_open(&tables->database, mode, error);
 
 	tables->writable = !result;
@@ -83,6 +87,7 @@ void tables_close(struct tables *tables)
 {
 	if (!tables)
 		return;
+	tables_forget(tables);
 	database_free(&tables->database);
 	name_filter_free(&tables->filter);
 	free(tables);
@@ -96,7 +101,8 @@ static int read_failed(struct tables *tables, const char *cause)
 	return -EIO;
 }
 
-static int read_value(struct tables *tables, uint8_t kind, struct bytes key, uint8_t *out)
+static int read_value(struct tables *tables, const rocksdb_readoptions_t *options, uint8_t kind,
+		      struct bytes key, uint8_t *out)
 {
 	struct database *database = &tables->database;
 	rocksdb_pinnableslice_t *found;
@@ -107,8 +113,8 @@ static int read_value(struct tables *tables, uint8_t kind, struct bytes key, uin
 
 	if (!database->db)
 		return -EIO;
-	found = rocksdb_get_pinned_cf(database->db, database->point_reads, database->families[kind],
-				      key.data, key.size, &message);
+	found = rocksdb_get_pinned_cf(database->db, options, database->families[kind], key.data,
+				      key.size, &message);
 	if (database_result(message, &error))
 		return read_failed(tables, error.text);
 	if (!found)
@@ -124,7 +130,7 @@ int tables_get(struct tables *tables, uint8_t kind, struct bytes key, uint8_t *o
 	if (kind == RECORD_REFERENCE && tables->filter_usable &&
 	    !name_filter_may_have(&tables->filter, key))
 		return -ENOENT;
-	return read_value(tables, kind, key, out);
+	return read_value(tables, tables->database.point_reads, kind, key, out);
 }
 
 void tables_expect(const struct tables *tables, struct bytes key)
@@ -138,7 +144,7 @@ int64_t tables_first_segment(struct tables *tables)
 
 	for (int kind = 0; kind < RECORD_KINDS; kind++) {
 		uint8_t value[RECORD_MAX_BYTES];
-		int size = read_value(tables, kind, MARK_KEY, value);
+		int size = read_value(tables, tables->database.point_reads, kind, MARK_KEY, value);
 		uint64_t mark;
 
 		if (size != sizeof(mark))
@@ -170,8 +176,8 @@ static int iterate(struct database *database, uint8_t kind, rocksdb_readoptions_
 	return database_result(message, error);
 }
 
-int tables_scan(struct tables *tables, uint8_t kind, struct bytes first, struct bytes limit,
-		table_visit_fn *visit, void *context)
+static int scan_at(struct tables *tables, const rocksdb_snapshot_t *kept, uint8_t kind,
+		   struct bytes first, struct bytes limit, table_visit_fn *visit, void *context)
 {
 	rocksdb_readoptions_t *options;
 	struct error error;
@@ -181,9 +187,47 @@ int tables_scan(struct tables *tables, uint8_t kind, struct bytes first, struct 
 		return -EIO;
 	options = rocksdb_readoptions_create();
 	rocksdb_readoptions_set_iterate_upper_bound(options, limit.data, limit.size);
+	rocksdb_readoptions_set_snapshot(options, kept);
 	result = iterate(&tables->database, kind, options, first, visit, context, &error);
 	rocksdb_readoptions_destroy(options);
 	return result ? read_failed(tables, error.text) : 0;
+}
+
+int tables_scan(struct tables *tables, uint8_t kind, struct bytes first, struct bytes limit,
+		table_visit_fn *visit, void *context)
+{
+	return scan_at(tables, NULL, kind, first, limit, visit, context);
+}
+
+/* A file that is ingested while RocksDB has a snapshot gets a later sequence number. */
+void tables_keep(struct tables *tables)
+{
+	if (!tables->database.db)
+		return;
+	tables->kept = rocksdb_create_snapshot(tables->database.db);
+	tables->kept_reads = rocksdb_readoptions_create();
+	rocksdb_readoptions_set_snapshot(tables->kept_reads, tables->kept);
+}
+
+void tables_forget(struct tables *tables)
+{
+	if (!tables->kept)
+		return;
+	rocksdb_readoptions_destroy(tables->kept_reads);
+	rocksdb_release_snapshot(tables->database.db, tables->kept);
+	tables->kept = NULL;
+}
+
+int tables_get_kept(struct tables *tables, uint8_t kind, struct bytes key, uint8_t *out)
+{
+	return tables->kept ? read_value(tables, tables->kept_reads, kind, key, out) : -EIO;
+}
+
+int tables_scan_kept(struct tables *tables, uint8_t kind, struct bytes first, struct bytes limit,
+		     table_visit_fn *visit, void *context)
+{
+	return tables->kept ? scan_at(tables, tables->kept, kind, first, limit, visit, context)
+			    : -EIO;
 }
 
 /* Deleted names stay in the filter, so it is built again once they are most of a crowded one. */

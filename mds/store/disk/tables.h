@@ -19,6 +19,13 @@ void tables_expect(const struct tables *tables, struct bytes key);
 int tables_scan(struct tables *tables, uint8_t kind, struct bytes first, struct bytes limit,
 		table_visit_fn *visit, void *context);
 
+/* The same on the tables as they were at tables_keep(). A full disk can end that, with -EIO. */
+void tables_keep(struct tables *tables);
+void tables_forget(struct tables *tables);
+int tables_get_kept(struct tables *tables, uint8_t kind, struct bytes key, uint8_t *out);
+int tables_scan_kept(struct tables *tables, uint8_t kind, struct bytes first, struct bytes limit,
+		     table_visit_fn *visit, void *context);
+
 /* A write-back is these three calls in turn. Reads may go on during the second. */
 void tables_before_write(struct tables *tables, uint64_t free_bytes);
 int tables_write(struct tables *tables, const struct write_back *work, const atomic_bool *stopping,

@@ -72,6 +72,11 @@ void journal_append(struct journal *journal, const struct change *change)
 	journal->pending_bytes += change_encode(change, journal->buffer + used);
 }
 
+void journal_pass_over(struct journal *journal)
+{
+	journal->committed++;
+}
+
 static void drop_pending(struct journal *journal)
 {
 	journal->pending_bytes = 0;

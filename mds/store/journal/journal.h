@@ -13,6 +13,8 @@ struct journal *journal_new(struct disk *disk, const struct segment_header *last
 void journal_free(struct journal *journal);
 
 void journal_append(struct journal *journal, const struct change *change);
+/* Moves the position on as a change would, so that those who wait for its sync see one. */
+void journal_pass_over(struct journal *journal);
 
 /* Sets disk space aside for what has been appended, and for more work. 0 or -errno. */
 int journal_reserve(struct journal *journal, enum store_work work);

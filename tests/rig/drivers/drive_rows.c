@@ -35,7 +35,7 @@ static int64_t read_without(uint16_t cells)
 {
 	static struct config config;
 	struct switchfs_file *opened;
-	struct switchfs *reader;
+	struct switchfs *reader = NULL;
 	struct client_key key;
 	struct error error;
 
