@@ -7,28 +7,36 @@
 
 #define ENTRIES_PER_TURN 256
 
+/* A scan from the start would pass every entry that was deleted before. */
+struct doomed {
+	struct idmap_node node;
+	uint64_t hash;	/* from which this pass goes on */
+	bool has_grown; /* since the pass began, perhaps behind it */
+};
+
 struct orphans {
 	struct idmap doomed;
 	struct timer timer;
-};
 
-/* A directory's first entry, copied out of the store. */
-struct first_entry {
-	struct change change;
-	char name[NAME_MAX_BYTES];
+	/* The next entries, copied out of the store */
+	size_t count;
+	struct change changes[ENTRIES_PER_TURN];
+	char names[ENTRIES_PER_TURN][NAME_MAX_BYTES];
 };
 
 static bool restore(struct worker *worker, enum note_type type, const struct note *note)
 {
 	struct idmap *doomed = &worker->orphans->doomed;
-	struct idmap_node *node = idmap_find(doomed, note->numbers[0]);
+	struct doomed *known = idmap_find(doomed, note->numbers[0]);
 
 	(void)type;
-	if (note->numbers[1] && !node) {
-		idmap_add(doomed, must_alloc(sizeof(*node)), note->numbers[0]);
-	} else if (!note->numbers[1] && node) {
-		idmap_remove(doomed, node);
-		free(node);
+	if (note->numbers[1] && !known) {
+		idmap_add(doomed, must_alloc(sizeof(*known)), note->numbers[0]);
+	} else if (note->numbers[1]) {
+		known->has_grown = true;
+	} else if (known) {
+		idmap_remove(doomed, &known->node);
+		free(known);
 	}
 	return true;
 }
@@ -47,54 +55,70 @@ void orphans_doom(struct worker *worker, uint64_t directory)
 		set_doomed(worker, directory, true);
 }
 
-static bool copy_first(void *context, const struct key *key, struct bytes value)
+static bool copy_entry(void *context, const struct key *key, struct bytes value)
 {
-	struct first_entry *first = context;
+	struct orphans *orphans = context;
+	struct change *change = &orphans->changes[orphans->count];
 	struct codec codec = decoder(value);
 
-	first->change.name =
-		(struct bytes){memcpy(first->name, key->name, key->name_size), key->name_size};
-	codec_target(&codec, &first->change.target);
-	return false;
+	*change = (struct change){
+		.directory = key->id,
+		.name = {memcpy(orphans->names[orphans->count], key->name, key->name_size),
+			 key->name_size},
+		.kind = CHANGE_PURGE};
+	codec_target(&codec, &change->target);
+	return ++orphans->count < ENTRIES_PER_TURN;
 }
 
 /* False if it must wait for room. */
-static bool report_first_entry(struct worker *worker, uint64_t directory)
+static bool report_entry(struct worker *worker, struct doomed *doomed, struct change change)
 {
-	struct first_entry first = {.change = {.directory = directory, .kind = CHANGE_PURGE}};
-	struct key key = entry_key(directory, (struct bytes){"", 0});
-
-	if (store_admit(worker->store, STORE_FINISH_WORK) ||
-	    !record_found(worker, store_scan(worker->store, &key, directory, copy_first, &first)))
-		return false;
-	if (first.change.name.size == 0) {
-		set_doomed(worker, directory, false);
-		return true;
-	}
-
-	key = entry_key(directory, first.change.name);
-
-	struct key reference = reference_key(worker->placement.mode, directory, first.change.name);
+	struct key entry = entry_key(change.directory, change.name);
+	struct key reference = reference_key(worker->placement.mode, change.directory, change.name);
 	uint16_t holder = worker_of_key(&worker->placement, &reference);
 
-	if (!stream_has_room(worker, holder))
+	if (store_admit(worker->store, STORE_FINISH_WORK) || !stream_has_room(worker, holder))
 		return false;
-	store_delete(worker->store, &key);
-	stream_append(worker, holder, first.change);
+	store_delete(worker->store, &entry);
+	stream_append(worker, holder, change);
+	doomed->hash = entry.hash;
 	return true;
+}
+
+/* Returns how much work that was, or 0 if it must wait. */
+static size_t report_entries(struct worker *worker, struct doomed *doomed)
+{
+	struct orphans *orphans = worker->orphans;
+	struct key from = entry_key(doomed->node.id, (struct bytes){"", 0});
+
+	from.hash = doomed->hash;
+	orphans->count = 0;
+	if (store_admit(worker->store, STORE_FINISH_WORK) ||
+	    !record_found(worker, store_scan(worker->store, &from, from.id, copy_entry, orphans)))
+		return 0;
+	for (size_t i = 0; i < orphans->count; i++)
+		if (!report_entry(worker, doomed, orphans->changes[i]))
+			return 0;
+	if (orphans->count)
+		return orphans->count;
+	if (doomed->has_grown)
+		doomed->hash = doomed->has_grown = 0;
+	else
+		set_doomed(worker, doomed->node.id, false);
+	return 1;
 }
 
 static void on_turn(void *context, struct timer *timer)
 {
 	struct worker *worker = context;
+	struct doomed *doomed;
+	size_t work = 1;
 
 	(void)timer;
-	for (int i = 0; i < ENTRIES_PER_TURN; i++) {
-		const struct idmap_node *doomed = idmap_oldest(&worker->orphans->doomed);
-
-		if (!doomed || !report_first_entry(worker, doomed->id))
-			break;
-	}
+	for (size_t done = 0;
+	     work && done < ENTRIES_PER_TURN && (doomed = idmap_oldest(&worker->orphans->doomed));
+	     done += work)
+		work = report_entries(worker, doomed);
 }
 
 bool orphans_are_purged(const struct worker *worker)
