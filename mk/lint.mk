@@ -1,10 +1,13 @@
 # `make lint` and `make format`. Each C file is checked again only when it or a header changes.
 
-CODE_FOLDERS := $(wildcard bench bpf cli client cluster common data examples fsck include loader mds netns tests tofino tracker)
+CODE_FOLDERS := $(wildcard bench bpf cli client cluster common data examples fsck include loader mds netns snapshot tests tofino tracker)
 C_FILES := $(call sources,$(CODE_FOLDERS))
 HEADERS := $(shell find $(CODE_FOLDERS) -name '*.h')
 SHELL_FILES = $(shell grep -rlE '^(\#!.*sh|\# shellcheck shell=.*)$$' .ci p4 packaging scripts tests bench 2>/dev/null)
 PYTHON_FILES = $(shell find $(filter-out build $(BUILD),$(wildcard *)) -name '*.py')
+
+# How far the static analyzer follows each function. Its own default, 225000, takes four times as long.
+ANALYZER_NODES ?= 25000
 
 .PHONY: lint lint-all lint-format lint-shell lint-python format
 
@@ -36,7 +39,8 @@ $(BUILD)/lint/%.ok: %.c $(HEADERS) .clang-tidy | $(SKELETONS)
 	@mkdir -p $(@D)
 	$(call say,LINT,$<) gcc $(LANGUAGE) $(WARNINGS) -Werror -O2 -S $< -o /dev/null && \
 		$(CLANG) $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only $< && \
-		clang-tidy --quiet $< -- $(LANGUAGE) -fno-caret-diagnostics
+		clang-tidy --quiet $< -- $(LANGUAGE) -fno-caret-diagnostics \
+			-Xclang -analyzer-config -Xclang max-nodes=$(ANALYZER_NODES)
 	@touch $@
 
 format: ## rewrite the C files in the project's style
