@@ -23,15 +23,15 @@ COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(WERROR) $(CFLAGS) -pthread -MD -MP
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-CLIENT_LIBS := -linih -lsodium -lxxhash -lisal
-LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lmicrohttpd -lcurl -lexpat -lm
+CLIENT_LIBS := -linih -lsodium -lxxhash -lisal -lcurl
+LIBS := -Wl,--as-needed $(CLIENT_LIBS) -lrocksdb -luring -lxdp -lbpf -ljansson -lcsv -lfuse3 -lmicrohttpd -lexpat -lm
 SONAME := libswitchfs.so.0
 JOB_SONAME := libswitchfs-job.so.0
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(2))
 
-SOURCES := $(call sources,common client cluster mds data snapshot fsck loader tofino tracker netns bench cli)
+SOURCES := $(call sources,common client cluster mds data cache snapshot fsck loader tofino tracker netns bench cli)
 SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
 .PHONY: all help deps demo play clean

@@ -22,7 +22,8 @@ bench_fn *bench_find(const char *name)
 		{"stat", bench_stat},	      {"statdir", bench_statdir},
 		{"readdir", bench_readdir},   {"datacenter", bench_datacenter},
 		{"training", bench_training}, {"thumbnail", bench_thumbnail},
-		{"write", bench_write},
+		{"write", bench_write},	      {"hotspot", bench_hotspot},
+		{"spotify", bench_spotify},
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(all); i++)

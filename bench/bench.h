@@ -16,10 +16,11 @@ struct bench {
 	uint64_t ops;
 	uint64_t dirs;
 	uint64_t depth;
-	uint64_t rate;	/* operations offered in a second; 0 for a closed loop */
-	uint64_t burst; /* successive names in one directory; 0 stands for 1 */
-	uint64_t after; /* creates before each statdir */
-	uint64_t size;	/* of a write; of a mix's files, where 0 leaves the data out */
+	uint64_t rate;	     /* operations offered in a second; 0 for a closed loop */
+	const double *shape; /* factors of the rate, one for each step of the meter */
+	uint64_t burst;	     /* successive names in one directory; 0 stands for 1 */
+	uint64_t after;	     /* creates before each statdir */
+	uint64_t size;	     /* of a write; of a mix's files, where 0 leaves the data out */
 	uint64_t seed;
 
 	struct cost *cost; /* optional: takes what the timed part cost the cluster */
@@ -55,6 +56,6 @@ void bench_ticket(struct bench *bench, const struct config *config);
 
 bench_fn bench_write;
 bench_fn bench_create, bench_delete, bench_mkdir, bench_rmdir;
-bench_fn bench_stat, bench_statdir, bench_readdir;
-bench_fn bench_datacenter, bench_training, bench_thumbnail;
+bench_fn bench_stat, bench_hotspot, bench_statdir, bench_readdir;
+bench_fn bench_datacenter, bench_training, bench_thumbnail, bench_spotify;
 bench_fn bench_tree_copy, bench_tree_verify;

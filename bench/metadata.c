@@ -59,6 +59,42 @@ void bench_stat(struct bench *bench)
 	workload_close(&workload);
 }
 
+struct hotspot {
+	uint64_t left, ino;
+	char path[PATH_MAX];
+};
+
+static bool next_hot(void *context, struct switchfs_op *op, char path[PATH_MAX])
+{
+	struct hotspot *hotspot = context;
+
+	(void)path;
+	op->opcode = SWITCHFS_STAT;
+	op->path = hotspot->path;
+	return hotspot->left && hotspot->left--;
+}
+
+static int check_hot(void *context, const struct switchfs_op *op)
+{
+	return op->result || op->stat.ino == ((struct hotspot *)context)->ino ? op->result
+									      : -ESTALE;
+}
+
+void bench_hotspot(struct bench *bench)
+{
+	struct hotspot hotspot = {.left = bench->ops};
+	struct switchfs_stat status = {0};
+	int result = snprintf(hotspot.path, PATH_MAX, "%s/hot-file", bench->path) >= PATH_MAX ? -ENAMETOOLONG : target_make_path(bench->target, bench->path) ?: target_do(bench->target, SWITCHFS_CREATE, hotspot.path, NULL);
+
+	if (!result || result == -EEXIST)
+		result = target_do(bench->target, SWITCHFS_STAT, hotspot.path, &status);
+	if (bench_check(bench, hotspot.path, result) && bench_begin(bench, "hotspot", bench->ops)) {
+		hotspot.ino = status.ino;
+		pipeline_run(bench, &(struct pipeline){&hotspot, next_hot, check_hot, false});
+		bench_end(bench);
+	}
+}
+
 struct statdir {
 	struct workload workload;
 	uint64_t next;

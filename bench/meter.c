@@ -25,6 +25,8 @@ uint64_t meter_now_ns(void)
 void meter_start(struct meter *meter, const char *label, uint64_t total)
 {
 	memset(meter->buckets, 0, sizeof(meter->buckets));
+	memset(meter->steps, 0, sizeof(meter->steps));
+	meter->began_real_ns = clock_real_ns();
 	meter->ops = meter->latency_sum_ns = 0;
 	meter->label = label;
 	meter->total = total;
@@ -85,6 +87,8 @@ void meter_record(struct meter *meter, uint64_t began_ns, uint64_t now_ns)
 	meter->buckets[(uint64_t)shift * STEPS + (latency_ns >> shift)]++;
 	meter->latency_sum_ns += latency_ns;
 	meter->ops++;
+	if (meter->step_count && now_ns - meter->began_ns < meter->step_count * meter->step_ns)
+		meter->steps[(now_ns - meter->began_ns) / meter->step_ns]++;
 	if (meter->progress && now_ns >= meter->draw_at_ns)
 		draw(meter, now_ns);
 }

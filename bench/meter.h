@@ -5,6 +5,7 @@
 
 /* Each power of two has 2^6 buckets, so a percentile is off by less than 1%. */
 #define METER_PRECISION_BITS 6
+#define METER_MAX_STEPS 256
 #define METER_SHOWN_ERRORS 10
 
 struct meter {
@@ -15,6 +16,11 @@ struct meter {
 	uint64_t elapsed_ns;
 	uint64_t latency_sum_ns;
 	uint64_t buckets[64 << METER_PRECISION_BITS];
+
+	/* With a number of steps, it also counts what ends in each. */
+	size_t step_count;
+	uint64_t step_ns, steps[METER_MAX_STEPS];
+	int64_t began_real_ns;
 
 	bool progress;
 	const char *label;

@@ -1,6 +1,7 @@
 /*
- * Workloads that are synthesised from the ratios of the paper's Tab. 5; its traces are not public.
- * An operation takes its file out of a pool until it ends, so that none can fail for another.
+ * Workloads that are synthesised from the ratios of the paper's Tab. 5, and of the λFS paper's
+ * Tab. 2. An operation takes its file out of a pool until it ends, so that none can fail for
+ * another.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -62,6 +63,16 @@ static const struct ratios training = {
 	{4280 / 2 - 1420 - 710, 2140, 1420, 710, 710, 710, 0, 0, 10, 10, 10, 10}};
 static const struct ratios thumbnail = {
 	"thumbnail", false, {0, 2190, 1220, 1090, 1090, 0, 0, 0, 10, 0, 10, 10}};
+
+/* To a metadata server there, the read of a file is a lookup that opens nothing. */
+static const struct ratios spotify = {"spotify",
+				      true,
+				      {[STAT] = 6922 + 1700,
+				       [CREATE] = 270,
+				       [DELETE] = 75,
+				       [RENAME] = 130,
+				       [MKDIR] = 2,
+				       [READDIR] = 901}};
 
 enum content {
 	EMPTY,
@@ -255,7 +266,9 @@ static void run(struct bench *bench, const struct ratios *ratios)
 	struct mix mix = {.bench = bench, .ratios = ratios, .random = ~bench->seed};
 	struct workload tree;
 
-	mix.initial = FILES_PER_DIRECTORY * bench->dirs + bench->ops / OPS_PER_FILE;
+	mix.initial = FILES_PER_DIRECTORY * bench->dirs;
+	if (ratios != &spotify)
+		mix.initial += bench->ops / OPS_PER_FILE;
 	if (bench->dirs > MAX_DIRECTORIES || mix.initial + bench->ops >= UINT32_MAX) {
 		meter_fail(&bench->meter, ratios->name, "too many directories or operations");
 		return;
@@ -280,6 +293,11 @@ void bench_datacenter(struct bench *bench)
 void bench_training(struct bench *bench)
 {
 	run(bench, &training);
+}
+
+void bench_spotify(struct bench *bench)
+{
+	run(bench, &spotify);
 }
 
 void bench_thumbnail(struct bench *bench)

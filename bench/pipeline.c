@@ -54,6 +54,16 @@ static uint64_t next_start_ns(struct run *run)
 	return run->mean_gap_ns > 0 ? run->began_ns + (uint64_t)run->arrival_ns : 0;
 }
 
+/* Past its end, the shape starts over. */
+static double load_factor(const struct run *run)
+{
+	const struct meter *meter = &run->bench->meter;
+
+	if (!meter->step_count)
+		return 1;
+	return run->bench->shape[(uint64_t)run->arrival_ns / meter->step_ns % meter->step_count];
+}
+
 static bool take_next(struct run *run, struct slot *slot, uint64_t began_ns)
 {
 	struct target_op *op = &slot->op;
@@ -63,7 +73,8 @@ static bool take_next(struct run *run, struct slot *slot, uint64_t began_ns)
 	if (!run->pipeline->next(run->pipeline->context, &op->op, op->path))
 		return false;
 	if (run->mean_gap_ns > 0)
-		run->arrival_ns += op->calls * run->mean_gap_ns * random_gap(&run->random);
+		run->arrival_ns +=
+			op->calls * run->mean_gap_ns * random_gap(&run->random) / load_factor(run);
 	slot->began_ns = began_ns;
 	run->in_flight++;
 	return true;

@@ -16,6 +16,8 @@ int cmd_mount_helper(int argc, char **argv);
 int cmd_rig(int argc, char **argv);
 int cmd_switch(int argc, char **argv);
 int cmd_tracker(int argc, char **argv);
+int cmd_cache(int argc, char **argv);
+int cmd_gateway(int argc, char **argv);
 int cmd_mds(int argc, char **argv);
 int cmd_data(int argc, char **argv);
 int cmd_fs(int argc, char **argv);

@@ -33,6 +33,8 @@ static const struct command {
 	{"config", cmd_config, "Check a config file, or list the keys"},
 	{"mds", cmd_mds, "Run a metadata server"},
 	{"data", cmd_data, "Run a data node"},
+	{"gateway", cmd_gateway, "Start and stop instances of the metadata cache with the load"},
+	{"cache", cmd_cache, "Run one instance of the metadata cache"},
 	{"switch", cmd_switch, "Load and run the switch"},
 	{"tracker", cmd_tracker,
 	 "Run the dedicated tracker, or move the cluster to another tracker"},

@@ -15,10 +15,11 @@ static const char help[] =
 	"\n"
 	"  up [--state DIR] [--servers 4] [--data-nodes 3] [--clients 2] [--switches 1]\n"
 	"     [--tracker switch|server|owner|none] [--set SECTION.KEY=VALUE]...\n"
-	"     [--port INTERFACE]...\n"
+	"     [--cache] [--port INTERFACE]...\n"
 	"                        Raise a cluster, and return when it serves. Several switches\n"
 	"                        are spines above two leaves. Other machines join through a\n"
-	"                        --port, which the rig keeps until `down`\n"
+	"                        --port, which the rig keeps until `down`. With --cache,\n"
+	"                        clients read through the elastic cache\n"
 	"  down [--keep]         Take it down; --keep leaves its files for the next `up`\n"
 	"  exec HOST -- CMD...   Run a command on a host, with SWITCHFS_CONFIG set\n"
 	"  mount DIR [--client 0] [-o OPTIONS]\n"
@@ -33,7 +34,8 @@ static const char help[] =
 	"                        Lose and duplicate UDP datagrams\n"
 	"  list                  Show the rigs, their hosts and their daemons\n"
 	"\n"
-	"Hosts are switch0..., leaf0..., mds0..., data0..., tracker0, etcd0 and client0...\n"
+	"Hosts are switch0..., leaf0..., mds0..., data0..., tracker0, etcd0, gateway0 and "
+	"client0...\n"
 	"NAME is $SWITCHFS_RIG, or else \"default\".\n"
 	"\n"
 	"Examples:\n"
@@ -92,6 +94,7 @@ static int run_up(const char *name, int argc, char **argv)
 		{"data-nodes", .number = &data_nodes, .max = MAX_HOSTS},
 		{"switches", .number = &switches, .min = 1, .max = MAX_RANGES},
 		{"port", .text = rig.ports, .count = &rig.port_count, .max = RIG_MAX_PORTS},
+		{"cache", .flag = &rig.cache},
 		{"tracker", .text = &tracker},
 		{"set", .text = rig.settings, .count = &rig.setting_count,
 		 .max = RIG_MAX_SETTINGS - 1},

@@ -17,8 +17,8 @@
 static const char help[] =
 	"Usage: switchfs status [--json]\n"
 	"\n"
-	"Shows the counters of each switch, leaf, tracker, server and data node, and what data\n"
-	"is degraded.\n"
+	"Shows the counters of each switch, leaf, tracker, server, data node and running cache\n"
+	"instance, and what data is degraded.\n"
 	"Exits with 1 if a node is down.\n"
 	"\n" CLUSTER_HELP "\n"
 	"Example:\n"

@@ -12,6 +12,7 @@
 #include "client/control.h"
 #include "client/data/files.h"
 #include "client/embedding.h"
+#include "client/invoker.h"
 #include "client/renewer.h"
 #include "client/transport.h"
 #include "client/waiter.h"
@@ -24,6 +25,7 @@ struct switchfs {
 	struct engine engine;
 	struct transport *transport;
 	int epoll_fd; /* the transport's socket with NULL, and the links' with their struct watch */
+	struct invoker invoker;
 	struct links *links;
 	struct holdings *holdings;
 	struct lease *lease;
@@ -52,8 +54,15 @@ static void send_datagram(void *context, struct address to, struct bytes datagra
 		transport_send(fs->transport, to, datagram);
 }
 
-static void receive_datagram(void *context, struct bytes datagram)
+static bool post_datagram(void *context, uint8_t deployment, struct bytes datagram,
+			  uint64_t sequence)
 {
+	return invoker_post(&((struct switchfs *)context)->invoker, deployment, datagram, sequence);
+}
+
+static void receive_datagram(void *context, struct address from, struct bytes datagram)
+{
+	(void)from;
 	rpcs_receive(((struct switchfs *)context)->engine.rpcs, datagram);
 }
 
@@ -84,6 +93,8 @@ static int open_data_side(struct switchfs *fs, uint64_t session, struct error *e
 	if (fs->epoll_fd < 0 ||
 	    epoll_ctl(fs->epoll_fd, EPOLL_CTL_ADD, transport_fd(fs->transport), &event))
 		return error_errno(error, errno, "connecting: epoll");
+	fs->invoker =
+		(struct invoker){&fs->config.cache, fs->engine.rpcs, .epoll_fd = fs->epoll_fd};
 	fs->links = links_new(&fs->config, &fs->key, session, fs->epoll_fd, &fs->data_error);
 	fs->lease = lease_new(session, &fs->user);
 	fs->holdings = fs->links ? holdings_new(&fs->engine, fs->links, &fs->key) : NULL;
@@ -99,7 +110,7 @@ int control_connect(struct switchfs **connected, const struct config *config,
 		return error_set(error, EIO, "libsodium failed to start");
 
 	struct switchfs *fs = calloc(1, sizeof(*fs));
-	struct client_io io = {fs, send_datagram, read_clock};
+	struct client_io io = {fs, send_datagram, read_clock, post_datagram};
 	uint64_t session;
 
 	if (!fs)
@@ -187,6 +198,7 @@ void switchfs_disconnect(struct switchfs *fs)
 		operation_abandon(&job->operation);
 		free(job);
 	}
+	invoker_close(&fs->invoker);
 	behind_abandon(&fs->behind);
 	renewer_stop(fs->renewer);
 	files_abandon(fs->files);
@@ -299,6 +311,7 @@ static uint64_t send_all(struct switchfs *fs)
 	if (links_take_view_wish(fs->links))
 		rpcs_seek_view(fs->engine.rpcs);
 	transport_flush(fs->transport);
+	deadline_us = min_u64(deadline_us, invoker_step(&fs->invoker));
 	if (fs->embedding)
 		deadline_us = min_u64(deadline_us, step_embedded(fs));
 	return min_u64(deadline_us, links_send(fs->links));
@@ -314,7 +327,7 @@ uint64_t connection_step(struct switchfs *fs)
 
 void connection_handle(struct switchfs *fs)
 {
-	struct epoll_event events[MAX_HOSTS + 2];
+	struct epoll_event events[MAX_HOSTS + 3];
 	int count = epoll_wait(fs->epoll_fd, events, ARRAY_SIZE(events), 0);
 
 	for (int i = 0; i < count; i++) {
@@ -346,7 +359,7 @@ static int receive(struct switchfs *fs, uint64_t wait_us)
 
 	if (fs->embedding)
 		return wait_us && ppoll(NULL, 0, &wait, NULL) < 0 ? -EINTR : 0;
-	if (!links_are_busy(fs->links))
+	if (!links_are_busy(fs->links) && !invoker_is_busy(&fs->invoker))
 		return transport_receive(fs->transport, wait_us, receive_datagram, fs);
 	if (wait_us > 0 && ppoll(&ready, 1, &wait, NULL) < 0 && errno == EINTR)
 		return -EINTR;

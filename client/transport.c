@@ -39,28 +39,30 @@ static void wire_up(struct batch *batch)
 	}
 }
 
-int transport_open(struct transport **opened, struct error *error)
+struct transport *transport_adopt(int fd)
 {
 	struct transport *transport = calloc(1, sizeof(*transport));
-	int size = RECEIVE_BUFFER_BYTES;
 
-	if (!transport)
-		return error_errno(error, ENOMEM, "connecting");
-
-	transport->fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-	if (transport->fd < 0) {
-		int result = error_errno(error, errno, "opening a UDP socket");
-
-		free(transport);
-		return result;
+	if (!transport) {
+		close(fd);
+		return NULL;
 	}
-	if (setsockopt(transport->fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size)) < 0)
-		setsockopt(transport->fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof(size));
-
+	transport->fd = fd;
 	wire_up(&transport->in);
 	wire_up(&transport->out);
-	*opened = transport;
-	return 0;
+	return transport;
+}
+
+int transport_open(struct transport **opened, struct error *error)
+{
+	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0), size = RECEIVE_BUFFER_BYTES;
+
+	if (fd < 0)
+		return error_errno(error, errno, "opening a UDP socket");
+	if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size)) < 0)
+		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof(size));
+	*opened = transport_adopt(fd);
+	return *opened ? 0 : error_errno(error, ENOMEM, "connecting");
 }
 
 void transport_close(struct transport *transport)
@@ -79,7 +81,7 @@ void transport_flush(struct transport *transport)
 {
 	for (unsigned done = 0; done < transport->unsent;) {
 		int sent = sendmmsg(transport->fd, transport->out.messages + done,
-				    transport->unsent - done, 0);
+				    transport->unsent - done, MSG_DONTWAIT);
 
 		done += sent > 0 ? sent : 1;
 	}
@@ -100,7 +102,8 @@ void transport_send(struct transport *transport, struct address to, struct bytes
 }
 
 int transport_receive(struct transport *transport, uint64_t wait_us,
-		      void (*receive)(void *context, struct bytes datagram), void *context)
+		      void (*receive)(void *context, struct address from, struct bytes datagram),
+		      void *context)
 {
 	struct timespec wait = {(time_t)(wait_us / US_PER_S),
 				(long)(wait_us % US_PER_S) * NS_PER_US};
@@ -110,9 +113,12 @@ int transport_receive(struct transport *transport, uint64_t wait_us,
 	if (wait_us > 0 && ppoll(&readable, 1, &wait, NULL) < 0 && errno == EINTR)
 		return -EINTR;
 
-	int count = recvmmsg(transport->fd, in->messages, BATCH, 0, NULL);
+	int count = recvmmsg(transport->fd, in->messages, BATCH, MSG_DONTWAIT, NULL);
 
 	for (int i = 0; i < count; i++)
-		receive(context, (struct bytes){in->data[i], in->messages[i].msg_len});
+		receive(context,
+			(struct address){ntohl(in->addresses[i].sin_addr.s_addr),
+					 ntohs(in->addresses[i].sin_port)},
+			(struct bytes){in->data[i], in->messages[i].msg_len});
 	return 0;
 }

@@ -7,6 +7,8 @@
 struct transport;
 
 int transport_open(struct transport **opened, struct error *error);
+/* Takes over a socket. NULL if memory ran out. */
+struct transport *transport_adopt(int fd);
 void transport_close(struct transport *transport);
 int transport_fd(const struct transport *transport);
 
@@ -16,4 +18,5 @@ void transport_flush(struct transport *transport);
 
 /* Passes on a batch of what has arrived, waiting for it up to wait_us. 0, or -EINTR. */
 int transport_receive(struct transport *transport, uint64_t wait_us,
-		      void (*receive)(void *context, struct bytes datagram), void *context);
+		      void (*receive)(void *context, struct address from, struct bytes datagram),
+		      void *context);

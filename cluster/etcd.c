@@ -152,20 +152,48 @@ static int64_t number_in(const json_t *object, const char *name)
 	return strtoll(json_string_value(json_object_get(object, name)) ?: "0", NULL, 10);
 }
 
+static json_t *value_in(struct etcd *etcd, const json_t *pair)
+{
+	const char *encoded = json_string_value(json_object_get(pair, "value")) ?: "";
+	size_t size;
+
+	if (sodium_base642bin((uint8_t *)etcd->answer, sizeof(etcd->answer), encoded,
+			      strlen(encoded), NULL, &size, NULL, BASE64))
+		return NULL;
+	return json_loadb(etcd->answer, size, 0, NULL);
+}
+
+int etcd_list(struct etcd *etcd, const char *start, size_t most, json_t **values,
+	      struct error *error)
+{
+	char end[128];
+	json_t *pair;
+	size_t index;
+
+	snprintf(end, sizeof(end), "%s\xff", start);
+
+	json_t *answer = post(etcd, "kv/range",
+			      json_pack("{so so so}", "key", key_of(etcd, start), "range_end",
+					key_of(etcd, end), "limit", number_of(most)),
+			      error);
+	int result = answer ? 0 : -EHOSTDOWN;
+
+	*values = json_array();
+	json_array_foreach(json_object_get(answer, "kvs"), index, pair)
+		json_array_append_new(*values, value_in(etcd, pair));
+	json_decref(answer);
+	return result;
+}
+
 int etcd_get(struct etcd *etcd, const char *key, json_t **value, int64_t *revision,
 	     struct error *error)
 {
 	json_t *answer = post(etcd, "kv/range", json_pack("{so}", "key", key_of(etcd, key)), error);
 	const json_t *found = json_array_get(json_object_get(answer, "kvs"), 0);
-	const char *encoded = json_string_value(json_object_get(found, "value")) ?: "";
-	size_t size;
 	int result = answer ? 0 : -EHOSTDOWN;
 
-	*value = NULL;
+	*value = found ? value_in(etcd, found) : NULL;
 	*revision = number_in(found, "mod_revision");
-	if (found && !sodium_base642bin((uint8_t *)etcd->answer, sizeof(etcd->answer), encoded,
-					strlen(encoded), NULL, &size, NULL, BASE64))
-		*value = json_loadb(etcd->answer, size, 0, NULL);
 	if (found && !*value)
 		result = error_set(error, EBADMSG, "etcd: the value of %s/%s is not JSON",
 				   etcd->config.prefix, key);

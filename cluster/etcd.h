@@ -15,6 +15,10 @@ void etcd_free(struct etcd *etcd);
 int etcd_get(struct etcd *etcd, const char *key, json_t **value, int64_t *revision,
 	     struct error *error);
 
+/* An array of the values whose keys start so. Those that are not JSON are left out. */
+int etcd_list(struct etcd *etcd, const char *start, size_t most, json_t **values,
+	      struct error *error);
+
 /* -EAGAIN unless the key is still at that revision. With a lease other than 0, it ends with that.
  */
 int etcd_put(struct etcd *etcd, const char *key, const json_t *value, int64_t revision,

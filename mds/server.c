@@ -4,6 +4,7 @@
 #include "common/auth/gate.h"
 #include "common/data/ticket.h"
 #include "common/tracking/fingerprint.h"
+#include "mds/cache/loans.h"
 #include "mds/core/identity.h"
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
@@ -15,6 +16,7 @@
 #include "mds/handover/handover.h"
 #include "mds/ops/admin.h"
 #include "mds/ops/handlers.h"
+#include "mds/ops/lending.h"
 #include "mds/ops/serve.h"
 #include "mds/protocol/aggregate.h"
 #include "mds/protocol/apply.h"
@@ -76,6 +78,8 @@ static const struct module *const modules[] = {
 	&handover_module,
 	&custody_module,
 	&cut_module,
+	&borrowers_module,
+	&loans_module,
 	NULL,
 };
 
@@ -211,6 +215,18 @@ static void after_event(struct worker *worker)
 	serial_replenish(worker);
 }
 
+/* A cache instance has checked the key of a client whose requests it forwards. */
+static bool identify(struct server *server, const struct received *received, struct caller *caller)
+{
+	if (received->header.kind == ENVELOPE_REQUESTS)
+		return gate_admits(&server->gate, received, &caller->key);
+	if (!outbox_knows_peer_key(&server->worker, received))
+		return false;
+	caller->address = received->header.address;
+	caller->borrower = received->header.borrower;
+	return gate_find_key(&server->gate, &received->header.claims, &caller->key);
+}
+
 static void receive_requests(struct server *server, struct address from,
 			     const struct received *received, const struct dirty_header *header)
 {
@@ -219,13 +235,13 @@ static void receive_requests(struct server *server, struct address from,
 
 	if (received->header.node != worker->number) {
 		COUNT(worker, malformed);
-	} else if (gate_admits(&server->gate, received, &caller.key) &&
+	} else if (identify(server, received, &caller) &&
 		   !admin_key_is_revoked(worker, caller.key.claims.id)) {
 		serve_envelope(worker, &caller, received, header);
 		after_event(worker);
 	} else {
 		COUNT(worker, unauthenticated);
-		outbox_refuse(worker, from, &received->header);
+		outbox_refuse(worker, caller.address, &received->header);
 	}
 }
 
@@ -258,14 +274,24 @@ void server_receive(struct server *server, struct address from, struct bytes dat
 
 	read_clocks(worker);
 	COUNT(worker, datagrams_in);
-	if (sound && received.header.kind == ENVELOPE_REQUESTS)
+
+	uint8_t kind = sound ? received.header.kind : 0;
+
+	if (kind != ENVELOPE_LOANS && borrowers_hold_unknown_loans(worker))
+		return;
+	if (kind == ENVELOPE_REQUESTS || kind == ENVELOPE_FORWARDED) {
 		receive_requests(server, from, &received, &header);
-	else if (!sound || received.header.kind != ENVELOPE_PEER)
+	} else if (kind != ENVELOPE_PEER &&
+		   (kind != ENVELOPE_LOANS || received.header.node != worker->number)) {
 		COUNT(worker, malformed);
-	else if (outbox_knows_peer_key(worker, &received))
-		peer_receive(worker, &received, &header, after_event);
-	else
+	} else if (!outbox_knows_peer_key(worker, &received)) {
 		COUNT(worker, unauthenticated);
+	} else if (kind == ENVELOPE_PEER) {
+		peer_receive(worker, &received, &header, after_event);
+	} else {
+		lending_receive(worker, &received);
+		after_event(worker);
+	}
 }
 
 struct context *server_direct_context(struct server *server)
@@ -294,7 +320,7 @@ static void settle_and_send(struct worker *worker)
 	do {
 		do {
 			after_event(worker);
-			if (worker_is_member(worker))
+			if (worker_is_member(worker) && !borrowers_hold_unknown_loans(worker))
 				FOR_ALL_MODULES(settle, worker);
 		} while ((outbox_loop_back(worker, receive_own) || calls_are_ready(worker)) &&
 			 !worker->failure);

@@ -1,6 +1,6 @@
 # `make lint` and `make format`. Each C file is checked again only when it or a header changes.
 
-CODE_FOLDERS := $(wildcard bench bpf cli client cluster common data examples fsck include loader mds netns snapshot tests tofino tracker)
+CODE_FOLDERS := $(wildcard bench bpf cache cli client cluster common data examples fsck include loader mds netns snapshot tests tofino tracker)
 C_FILES := $(call sources,$(CODE_FOLDERS))
 HEADERS := $(shell find $(CODE_FOLDERS) -name '*.h')
 SHELL_FILES = $(shell grep -rlE '^(\#!.*sh|\# shellcheck shell=.*)$$' .ci p4 packaging scripts tests bench 2>/dev/null)

@@ -10,6 +10,7 @@
 #include "client/control.h"
 #include "cluster/etcd.h"
 #include "common/auth/key_file.h"
+#include "common/io/udp.h"
 #include "netns/files.h"
 #include "netns/pid.h"
 #include "netns/process.h"
@@ -43,7 +44,7 @@ static int start_etcd(const struct rig *rig, const struct host *host, struct err
 	if (process_run(rig, host, version, "", error))
 		return error_set(
 			error, ENOENT,
-			"a rig needs etcd in order to change: apt-get install etcd-server");
+			"a rig needs etcd to change or to cache: apt-get install etcd-server");
 	return process_spawn(rig, host, argv, error);
 }
 
@@ -51,13 +52,13 @@ static int start_own(const struct rig *rig, const struct host *host, struct erro
 {
 	struct path config = state_path(rig, RIG_CONFIG_FILE, "");
 	char self[PATH_MAX], number[16];
-	static const char *const commands[] = {[HOST_SWITCH] = "switch",
-					       [HOST_MDS] = "mds",
-					       [HOST_DATA] = "data",
-					       [HOST_TRACKER] = "tracker",
-					       [HOST_LEAF] = "switch"};
+	static const char *const commands[] = {
+		[HOST_SWITCH] = "switch",   [HOST_MDS] = "mds",	    [HOST_DATA] = "data",
+		[HOST_TRACKER] = "tracker", [HOST_LEAF] = "switch", [HOST_GATEWAY] = "gateway"};
 	const char *role = commands[host->role];
-	const char *const single[] = {self, role, "run", "--config", config.text, NULL};
+	const char *const single[] = {
+		self, role, "--config", config.text, host->role == HOST_GATEWAY ? NULL : "run",
+		NULL};
 	bool is_numbered = host->role == HOST_MDS || host->role == HOST_DATA;
 	const char *const server[] = {self, role, "--config", config.text, "--host", number, NULL};
 	int err = process_own_path(self, error);
@@ -135,6 +136,22 @@ static int ask_etcd(const struct config *config)
 	return err;
 }
 
+static int ask_gateway(const struct config *config)
+{
+	struct sockaddr_in name =
+		udp_sockaddr((struct address){config->cache.ip, config->cache.port});
+	int fd = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	struct timeval wait = {.tv_usec = LONGEST_ANSWER_WAIT_US};
+	int err = fd < 0 || setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &wait, sizeof(wait)) ||
+				  connect(fd, (struct sockaddr *)&name, sizeof(name))
+			  ? -errno
+			  : 0;
+
+	if (fd >= 0)
+		close(fd);
+	return err;
+}
+
 static bool is_member(const struct config *config, const struct host *host)
 {
 	if (host->role == HOST_DATA)
@@ -154,6 +171,8 @@ static int ask(const struct wait *wait, const struct host *host, uint16_t node, 
 		return wait->servers_run ? err : 0;
 	if (host->role == HOST_ETCD)
 		return ask_etcd(config);
+	if (host->role == HOST_GATEWAY)
+		return ask_gateway(config);
 	err = host->role == HOST_DATA
 		      ? control_data_status(wait->fs, node, LONGEST_ANSWER_WAIT_US, &status)
 		      : control_status(wait->fs, node, wait_us, &status);
@@ -221,6 +240,9 @@ static int await_all(struct wait *wait, const struct config *config, struct erro
 	}
 	host = host_of(HOST_ETCD, 0);
 	if (!err && wait->rig->etcds)
+		err = await_node(wait, &host, 0, error);
+	host = host_of(HOST_GATEWAY, 0);
+	if (!err && wait->rig->gateways)
 		err = await_node(wait, &host, 0, error);
 	return err ? err : take_roll(wait, error);
 }

@@ -84,6 +84,7 @@ void layout_read(struct rig *rig)
 	rig->servers = count_hosts(rig, HOST_MDS, MAX_HOSTS);
 	rig->data_nodes = count_hosts(rig, HOST_DATA, MAX_HOSTS);
 	rig->etcds = count_hosts(rig, HOST_ETCD, 1);
+	rig->gateways = count_hosts(rig, HOST_GATEWAY, 1);
 	rig->clients = count_hosts(rig, HOST_CLIENT, RIG_MAX_CLIENTS);
 }
 
@@ -130,7 +131,8 @@ int layout_lock(const struct rig *rig, struct error *error)
 
 unsigned int daemon_count(const struct rig *rig)
 {
-	return rig->switches + rig->leaves + rig->servers + rig->data_nodes + 1 + rig->etcds;
+	return rig->switches + rig->leaves + rig->servers + rig->data_nodes + 1 + rig->etcds +
+	       rig->gateways;
 }
 
 unsigned int host_count(const struct rig *rig)
@@ -141,7 +143,7 @@ unsigned int host_count(const struct rig *rig)
 struct host host_of(enum host_role role, unsigned int number)
 {
 	static const char *const prefixes[] = {"switch",  "mds",  "client", "data",
-					       "tracker", "leaf", "etcd"};
+					       "tracker", "leaf", "etcd",   "gateway"};
 	struct host host = {
 		.role = role, .number = number, .ip = NETWORK + (role << 8) + number + 1};
 
@@ -154,13 +156,18 @@ struct span {
 	unsigned int count;
 };
 
-#define SPANS 7
+#define SPANS 8
 
 static struct span span_at(const struct rig *rig, unsigned int index)
 {
 	const struct span spans[SPANS] = {
-		{HOST_SWITCH, rig->switches}, {HOST_LEAF, rig->leaves}, {HOST_MDS, rig->servers},
-		{HOST_DATA, rig->data_nodes}, {HOST_TRACKER, 1},	{HOST_ETCD, rig->etcds},
+		{HOST_SWITCH, rig->switches},
+		{HOST_LEAF, rig->leaves},
+		{HOST_MDS, rig->servers},
+		{HOST_DATA, rig->data_nodes},
+		{HOST_TRACKER, 1},
+		{HOST_ETCD, rig->etcds},
+		{HOST_GATEWAY, rig->gateways},
 		{HOST_CLIENT, rig->clients},
 	};
 

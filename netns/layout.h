@@ -28,6 +28,7 @@ enum host_role {
 	HOST_TRACKER,
 	HOST_LEAF,
 	HOST_ETCD,
+	HOST_GATEWAY,
 };
 
 struct host {
@@ -45,7 +46,8 @@ struct rig {
 	unsigned int leaves; /* none with one switch */
 	unsigned int servers;
 	unsigned int data_nodes;
-	unsigned int etcds; /* 1 from the first change of the cluster on */
+	unsigned int etcds; /* 1 with a cache, and from the first change of the cluster on */
+	unsigned int gateways;
 	unsigned int clients;
 };
 
@@ -69,7 +71,8 @@ int layout_open(struct rig *rig, const char *name, struct error *error);
 /* Waits for other commands on this rig. Returns an fd to close, or -ENOENT if it is not up. */
 int layout_lock(const struct rig *rig, struct error *error);
 
-/* The switches come first; then the leaves, servers, data nodes, the tracker, etcd and the clients.
+/* The switches come first; then the leaves, servers, data nodes, the tracker, etcd, the gateway and
+ * the clients.
  */
 unsigned int daemon_count(const struct rig *rig); /* all but the clients */
 unsigned int host_count(const struct rig *rig);

@@ -18,6 +18,7 @@ struct rig_options {
 	unsigned int servers;
 	unsigned int clients;
 	unsigned int switches;
+	bool cache;
 	bool has_data_nodes; /* whether the number is given, which may be 0 */
 	unsigned int data_nodes;
 	const char *settings[RIG_MAX_SETTINGS]; /* "SECTION.KEY=VALUE" */

@@ -20,6 +20,7 @@ local layouts = {
 	KEY = "record.kind record.shard record.id name",
 	TALLY = "quota.root ticket used.inodes used.bytes grown.inodes grown.bytes",
 	TRACKING = "tracking.since tracking.digest tracker",
+	LENT = "parts tracker epoch lent_key stamp parent name value data",
 	CLIENT = "client_address client_port",
 }
 
@@ -32,6 +33,9 @@ local envelopes = {
 	[3] = { "PEER", "to incarnation to_incarnation" },
 	[4] = { "REFUSAL", "session" },
 	[5] = { "VIEW", "session" },
+	[6] = { "CACHED", "session instance_address instance_port leaving" },
+	[7] = { "FORWARDED", "session key_id role uid gid view CLIENT borrower directory tracker epoch clean" },
+	[8] = { "LOANS", "session" },
 }
 
 -- A request has its slot and sequence before these.
@@ -66,6 +70,7 @@ local requests = {
 	[44] = { "SHADOW", "since flags number value" },
 	[45] = { "BORROW", "number value" },
 	[46] = { "BULK", "since flags number value" },
+	[47] = { "LEASE", "number" },
 	[48] = { "SYNC", "flags number" },
 	[49] = { "STATUS", "" },
 	[50] = { "REVOKE", "number" },
@@ -105,13 +110,20 @@ local peer_messages = {
 	[14] = { "ALLOWANCE", "TALLY limit.inodes limit.bytes" },
 }
 
+local loan_messages = {
+	[1] = { "GRANT", "loan_kind id event LENT" },
+	[2] = { "RECALL", "loan_kind id event" },
+	[3] = { "RETURN", "loan_kind id event" },
+	[4] = { "REQUEST", "loan_kind id event" },
+}
+
 -- How each field is encoded. Any that is not here is a varint.
 local encodings = {
 	u8 = "version role tracker checked group_count detached depth acl_count flags status parts lock.type " ..
 		"lock.is_flock layout.groups layout.node layout.losses ticket.rights record.kind heard " ..
-		"wants_reply gap range ready leg leg_kind file_type result",
-	u16 = "envelope_size worker to slot record.shard client_port layout.stale layout.joining",
-	u64 = "session key_id clock since handle.signature ino lock.owner digest ticket.issued ticket.signature",
+		"wants_reply gap range ready leg leg_kind file_type result leaving clean loan_kind",
+	u16 = "envelope_size worker to slot record.shard client_port instance_port layout.stale layout.joining",
+	u64 = "session borrower key_id clock since handle.signature ino lock.owner digest ticket.issued ticket.signature",
 	i64 = "atime mtime ctime",
 	acl = "acl_entry",
 	text = "name second",
@@ -156,6 +168,7 @@ declare("tag", "bytes")
 declare_choice("kind", envelopes)
 declare_choice("opcode", requests)
 declare_choice("peer", peer_messages)
+declare_choice("loan", loan_messages)
 declare_layout("version envelope_size worker slot sequence status parts number stamp data")
 for _, layout in pairs(layouts) do
 	declare_layout(layout)
@@ -282,6 +295,14 @@ end
 
 function read_message.PEER(reader, tree)
 	local name, layout = choose(reader, tree, "peer", peer_messages)
+	read(reader, tree, layout)
+	return name
+end
+
+read_message.FORWARDED, read_message.CACHED = read_message.REQUESTS, read_message.REPLIES
+
+function read_message.LOANS(reader, tree)
+	local name, layout = choose(reader, tree, "loan", loan_messages)
 	read(reader, tree, layout)
 	return name
 end

@@ -12,7 +12,7 @@ from inspect import cleandoc
 from pathlib import Path
 from statistics import median
 
-from . import jobs, moves, paper, report, storage, targets, versus
+from . import cache, jobs, moves, paper, report, storage, targets, versus
 from .results import Results, Section
 from .rig import RIG, Failure, Suite, cores, show_activity
 
@@ -20,12 +20,12 @@ PARTS = {
     "targets": targets.targets, "trackers": paper.trackers, "operations": paper.operations,
     "breakdown": paper.breakdown, "bursts": paper.bursts, "aggregation": paper.aggregation,
     "recovery": targets.recovery, "mixes": paper.mixes, "xdp": targets.xdp, "peers": versus.versus,
-    "moves": moves.moves, "storage": storage.storage, "jobs": jobs.jobs,
+    "moves": moves.moves, "storage": storage.storage, "jobs": jobs.jobs, "cache": cache.cache,
     "sustained": targets.sustained,  # last, as its size does not shrink on a slow machine
 }
 NUMBERS = {"ROUNDS": (1, 30), "SIZE": (1, 10_000), "BIG": (0, 2**32 - 1), "FILES": (1, 10**6),
            "MIB": (1, 8192)}  # of the environment, with their ranges
-LIMIT_S = 43 * 60  # which leaves time to take a rig down and write the report
+LIMIT_S = 55 * 60  # which leaves time to take a rig down and write the report
 USUAL_ECHO_RATE = 200_000  # that the parts' sizes are given for
 QUICK_SCALE = 0.1
 QUIET_SHARE = 0.2

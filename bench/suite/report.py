@@ -51,7 +51,8 @@ def plot(table: Table, all_series: list[str]) -> bytes:
         else f"set yrange [0:{top * 1.08 or 1}]",
         f"set xrange [-0.5:{len(xs) - 0.5}]; set boxwidth {width}; set style fill solid noborder",
         f"set xtics {'rotate by 25 right' * is_crowded} ("
-        + ", ".join(f"{quote(x)} {at}" for at, x in enumerate(xs)) + ")",
+        + ", ".join(f"{quote(x)} {at}" for at, x in enumerate(xs) if len(xs) < 16 or at % 4 == 0)
+        + ")",
     ]
     curves = []
     for number, (series, points) in enumerate(table.samples.items()):

@@ -113,6 +113,11 @@ def goals() -> dict[str, Goal]:
         "start": Goal("starting a job from its snapshot", "jobs", False, 1000, "ms"),
         "cut": Goal("a writer's wait for a snapshot", "jobs", False, 100, "ms"),
         "import": Goal("an import against creating the files", "jobs", True, 2, "times"),
+        "hot": Goal("a hot spot with the elastic cache", "cache", True, 4, "times"),
+        "bill": Goal("its memory under bursts", "cache", False, 0.45, "of the fixed one's"),
+        "served": Goal("what it serves during the peak", "cache", True, 0.95, "of the load"),
+        "cold": Goal("an instance's start", "cache", False, 50, "ms"),
+        "tier": Goal("creates with the cache on", "cache", True, 0.95, "of those without"),
     }
 
 

@@ -86,11 +86,13 @@ class Suite:
         return {row[1]: (row[2], row[3]) for row in rows if len(row) > 3 and row[0] == RIG}
 
     @contextmanager
-    def rig(self, *settings: str, servers: int = 4, data_nodes: int = 0) -> Iterator[None]:
+    def rig(self, *settings: str, servers: int = 4, data_nodes: int = 0,
+            cache: bool = False) -> Iterator[None]:
         os.sync()  # or the last rig's writes would be paid for in this one
         try:
             self.run("switchfs", "rig", "up", "--state", self.work / "rig", "--servers", servers,
-                     "--data-nodes", data_nodes, *(f"--set={setting}" for setting in settings))
+                     "--data-nodes", data_nodes, *["--cache"] * cache,
+                     *(f"--set={setting}" for setting in settings))
             yield
         finally:
             # In a session of its own, so that a second Ctrl-C does not stop it half way.

@@ -1,13 +1,14 @@
 /* `switchfs bench`: reads the options, opens the target, and runs one benchmark. */
 #include "cli/bench/bench.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "bench/replay/trace.h"
 
-#define MIXES "datacenter training thumbnail"
-#define SINGLES "create delete mkdir rmdir stat statdir"
+#define MIXES "datacenter training thumbnail spotify"
+#define SINGLES "create delete mkdir rmdir stat hotspot statdir"
 
 static const char help[] =
 	"Usage: switchfs bench OP [OPTION]...\n"
@@ -17,9 +18,10 @@ static const char help[] =
 	"  create, mkdir    Add new names, and leave them there\n"
 	"  delete, rmdir    Remove names that create or mkdir left; what is missing is made first\n"
 	"  stat             Stat such files\n"
+	"  hotspot          Stat one file, again and again\n"
 	"  statdir          Stat the directories\n"
 	"  readdir          List the directories, which are first filled up to --ops entries\n"
-	"  datacenter, training, thumbnail   Mixes, synthesised from the paper's ratios\n"
+	"  datacenter, training, thumbnail, spotify   Mixes, synthesised from the papers' ratios\n"
 	"  replay FILE      A trace in CSV, with the columns op and path, and perhaps to, size, "
 	"time\n"
 	"  tree             Recreate the names below --from; with --verify, compare them\n"
@@ -34,6 +36,8 @@ static const char help[] =
 	"  --depth N        Operations in flight (default: 128; in an open loop, up to 4096)\n"
 	"  --rate N         An open loop: offer N a second, and count latency from when each was "
 	"due\n"
+	"  --shape LIST     Multiply that rate by each of these numbers in turn,\n"
+	"  --step MS        each for so long (default: 1000)\n"
 	"  --burst N        create, mkdir: N successive names go into one directory\n"
 	"  --after N        statdir: each one follows N creates\n"
 	"  --size BYTES     training, thumbnail: read and write files of this size (default: no "
@@ -60,6 +64,7 @@ static const char help[] =
 	"  switchfs bench echo --ops 300000\n"
 	"  switchfs bench create --path /big --ops 1000000 --json\n"
 	"  switchfs bench stat --path /big --depth 1\n"
+	"  switchfs bench hotspot --depth 512\n"
 	"  switchfs bench readdir --path /big\n"
 	"  switchfs bench delete --path /big\n"
 	"  switchfs bench mkdir --dirs 64\n"
@@ -68,6 +73,7 @@ static const char help[] =
 	"  switchfs bench datacenter --rate 50000\n"
 	"  switchfs bench training --size 131072\n"
 	"  switchfs bench thumbnail --dirs 16\n"
+	"  switchfs bench spotify --rate 5000 --shape 1,7,2 --step 2000 --json\n"
 	"  switchfs bench replay trace.csv --timed\n"
 	"  switchfs bench tree --from /usr/share --path /tree\n"
 	"  switchfs bench write --size 1024 --depth 1 --ops 10000\n"
@@ -76,7 +82,8 @@ static const char help[] =
 	"  switchfs bench xdp --quick\n";
 
 struct request {
-	const char *name, *file, *target;
+	const char *name, *file, *target, *shape;
+	uint64_t step_ms;
 	struct bench bench;
 	struct cluster cluster;
 	struct compare_options compare;
@@ -109,6 +116,8 @@ static int check_options(const struct request *request)
 		{bench->after, "--after belongs", "statdir"},
 		{bench->size, "--size belongs", "training thumbnail write"},
 		{bench->rate, "--rate belongs", SINGLES " " MIXES " replay compare"},
+		{request->shape || request->step_ms, "--shape and --step belong",
+		 SINGLES " " MIXES},
 		{is_foreign || request->cost, "--target and --cost belong",
 		 SINGLES " readdir " MIXES " replay"},
 		{compare->workloads || compare->trackers || compare->marks || compare->rounds ||
@@ -140,6 +149,31 @@ static int check_options(const struct request *request)
 		return cli_usage(
 			"--after: takes no --rate or --dirs, and under 2^32 creates in all");
 	return request->timed && bench->rate ? cli_usage("--timed: takes no --rate") : EXIT_DONE;
+}
+
+static int take_shape(struct request *request)
+{
+	static double factors[METER_MAX_STEPS];
+	struct meter *meter = &request->bench.meter;
+	char *end = (char *)request->shape;
+
+	if (!end)
+		return request->step_ms ? cli_usage("--step: needs --shape") : EXIT_DONE;
+	if (!request->bench.rate)
+		return cli_usage("--shape: needs --rate");
+	do {
+		double factor = strtod(end + (meter->step_count > 0), &end);
+
+		if (meter->step_count == METER_MAX_STEPS || !(factor >= 0.01 && factor <= 1000) ||
+		    (*end && *end != ','))
+			return cli_usage("--shape %s: expected up to %d numbers from 0.01 to 1000, "
+					 "with commas between",
+					 request->shape, METER_MAX_STEPS);
+		factors[meter->step_count++] = factor;
+	} while (*end);
+	request->bench.shape = factors;
+	meter->step_ns = (request->step_ms ?: 1000) * US_PER_MS * NS_PER_US;
+	return EXIT_DONE;
 }
 
 uint64_t default_dirs(const char *benchmark)
@@ -255,6 +289,8 @@ int cmd_bench(int argc, char **argv)
 		{"dirs", .number = &bench->dirs, .min = 1, .max = UINT32_MAX},
 		{"depth", .number = &bench->depth, .min = 1, .max = SWITCHFS_MAX_IN_FLIGHT},
 		{"rate", .number = &bench->rate, .min = 1, .max = NS_PER_S},
+		{"shape", .text = &request.shape},
+		{"step", .number = &request.step_ms, .min = 1, .max = 3600000},
 		{"burst", .number = &bench->burst, .min = 1, .max = UINT32_MAX},
 		{"after", .number = &bench->after, .min = 1, .max = UINT32_MAX},
 		{"size", .number = &bench->size, .min = 1, .max = KIB * MIB},
@@ -281,7 +317,7 @@ int cmd_bench(int argc, char **argv)
 				 replays ? "one file to replay" : "one operation");
 	request.name = argv[0];
 	request.file = replays ? argv[1] : NULL;
-	status = check_options(&request);
+	status = check_options(&request) ?: take_shape(&request);
 	fill_in_defaults(&request);
 	return status ?: run(&request);
 }

@@ -56,6 +56,14 @@ void print_result_json(const char *name, const struct bench *bench)
 		meter_percentile_us(meter, 1), "client_cpu_us_per_op",
 		per_op(bench, bench->cpu_us));
 
+	if (meter->step_count) {
+		json_t *steps = json_array();
+
+		for (size_t i = 0; i < meter->step_count; i++)
+			json_array_append_new(steps, json_integer((json_int_t)meter->steps[i]));
+		json_object_set_new(result, "steps", steps);
+		json_set_number(result, "began_ns", meter->began_real_ns);
+	}
 	if (bench->cost && !meter->errors)
 		json_object_update_new(result, json_of_cost(bench));
 	json_print(result);

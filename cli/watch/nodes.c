@@ -1,7 +1,10 @@
 /* Finds the nodes in the config, and asks each from a thread of its own. */
 #include "cli/watch/nodes.h"
 
+#include <stdlib.h>
+
 #include "bench/paths.h"
+#include "cache/presence.h"
 #include "common/config/placement.h"
 #include "common/config/switches.h"
 #include "common/config/trackers.h"
@@ -9,7 +12,7 @@
 const struct node_group node_groups[GROUPS] = {
 	[SWITCHES] = {"switches", "switch"},   [LEAVES] = {"leaves", "leaf"},
 	[TRACKERS] = {"trackers", "tracker"},  [SERVERS] = {"servers", "mds"},
-	[DATA_NODES] = {"data_nodes", "data"},
+	[DATA_NODES] = {"data_nodes", "data"}, [CACHES] = {"caches", "cache"},
 };
 
 static int ask_one(struct switchfs *fs, const struct node *node, uint32_t worker,
@@ -23,9 +26,13 @@ static int ask_one(struct switchfs *fs, const struct node *node, uint32_t worker
 static void *ask(void *argument)
 {
 	struct node *node = argument;
+	struct config *config = must_alloc(sizeof(*config));
 	struct switchfs *fs;
 
-	node->result = control_connect(&fs, node->config, node->key, &node->error);
+	*config = *node->config;
+	config->cache.instance = node->instance;
+	node->result = control_connect(&fs, config, node->key, &node->error);
+	free(config);
 	if (node->result)
 		return NULL;
 	for (uint32_t i = 0; i < node->workers && !node->result; i++) {
@@ -59,6 +66,8 @@ static void ask_all(struct node *nodes, size_t count)
 
 struct address node_reached_at(const struct node *node)
 {
+	if (node->group == CACHES)
+		return node->instance;
 	if (node->group != DATA_NODES)
 		return node_address(node->config, node->number);
 
@@ -88,6 +97,9 @@ static bool find_node(struct node *node, unsigned int index)
 		node->number = index * MAX_HOST_WORKERS;
 		node->workers = config->mds.workers;
 		return config->hosts[index].present;
+	case CACHES:
+		node->number = NODE_CACHE;
+		return node->instance.port;
 	default:
 		node->number = index;
 		return config->data_nodes[index].present;
@@ -97,6 +109,13 @@ static bool find_node(struct node *node, unsigned int index)
 struct node *nodes_ask(const struct config *config, const struct client_key *key, size_t *count)
 {
 	struct node *nodes = must_alloc((size_t)GROUPS * MAX_HOSTS * sizeof(*nodes));
+	struct listed_instance instances[MAX_HOSTS] = {0};
+	struct error ignored; /* without etcd, no instance serves */
+	size_t asked;
+
+	int listed = config_has_cache(config)
+			     ? presence_list(config, instances, MAX_HOSTS, &ignored)
+			     : 0;
 
 	*count = 0;
 	for (enum group group = 0; group < GROUPS; group++) {
@@ -104,11 +123,17 @@ struct node *nodes_ask(const struct config *config, const struct client_key *key
 			struct node *node = &nodes[*count];
 
 			*node = (struct node){config, key, .group = group};
+			if (group == CACHES && (int)index < listed)
+				node->instance = instances[index].address;
 			snprintf(node->name, sizeof(node->name), "%s%u", node_groups[group].prefix,
 				 index);
 			*count += find_node(node, index);
 		}
 	}
-	ask_all(nodes, *count);
+	ask_all(nodes, asked = *count);
+	*count = 0;
+	for (size_t i = 0; i < asked; i++)
+		if (nodes[i].group != CACHES || !nodes[i].result)
+			nodes[(*count)++] = nodes[i];
 	return nodes;
 }

@@ -13,6 +13,7 @@ enum group {
 	TRACKERS,
 	SERVERS,
 	DATA_NODES,
+	CACHES,
 	GROUPS,
 };
 
@@ -21,13 +22,14 @@ extern const struct node_group {
 	const char *key, *prefix;
 } node_groups[GROUPS];
 
-/* A switch, a host with all its workers, or a data node. */
+/* A switch, a host with all its workers, a data node, or an instance of the cache. */
 struct node {
 	const struct config *config;
 	const struct client_key *key;
 	uint16_t number; /* of its first worker */
 	uint32_t workers;
 	enum group group;
+	struct address instance; /* a cache's */
 	char name[16];
 	pthread_t thread;
 	bool has_thread;
@@ -37,7 +39,10 @@ struct node {
 	uint64_t answered_us;
 };
 
-/* Asks them all, and returns them by group, for free(). They point to the config and the key. */
+/*
+ * Asks them all, and returns them by group, for free(). They point to the config and the key.
+ * Caches come and go, so only those that answer are among them.
+ */
 struct node *nodes_ask(const struct config *config, const struct client_key *key, size_t *count);
 
 struct address node_reached_at(const struct node *node);

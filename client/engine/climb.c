@@ -21,7 +21,7 @@ bool climb_send(struct operation *operation, rpc_done_fn *done)
 		}
 		rpc->shard = id_shard(rpc->request.number);
 	}
-	rpc->queries = 0;
+	rpc->queries = rpc->cached_as = 0;
 	rpc->done = done;
 	rpc_start(operation->engine->rpcs, rpc, &(struct context){.user = operation->user});
 	return true;

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "client/engine/climb.h"
+#include "common/wire/loan.h"
 
 #define MAX_SYMLINKS 40
 
@@ -54,6 +55,7 @@ static void drop_handle(struct place *place, struct ancestor outdated)
 
 static void resolve_without(struct operation *operation, struct ancestor outdated)
 {
+	operation->avoids_cache = true;
 	drop_handle(&operation->at, outdated);
 	drop_handle(&operation->other, outdated);
 	resolve(operation);
@@ -311,6 +313,10 @@ static void send_step(struct operation *operation, struct context *context)
 	} else {
 		rpc->shard = id_shard(context->handle.id ?: ROOT_ID);
 	}
+	rpc->cached_as =
+		!operation->avoids_cache && request_is_cacheable(&rpc->request, context->handle.id)
+			? context->handle.id ?: ROOT_ID
+			: 0;
 	rpc->done = on_step_done;
 	rpc_start(operation->engine->rpcs, rpc, context);
 }
@@ -431,7 +437,7 @@ void operation_start(struct engine *engine, struct operation *operation)
 		operation->rpc.shard = operation->node == ANY_WORKER ? TO_ANY_WORKER : TO_THE_NODE;
 		if (operation->node == OWNER_OF_NUMBER)
 			operation->rpc.shard = id_shard(operation->request.number);
-		operation->rpc.queries = 0;
+		operation->rpc.queries = operation->rpc.cached_as = 0;
 		operation->rpc.done = on_direct_reply;
 		rpc_start(engine->rpcs, &operation->rpc,
 			  &(struct context){.user = operation->user});

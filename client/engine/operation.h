@@ -70,7 +70,8 @@ struct operation {
 		uint64_t directory;
 	} step;
 	uint32_t symlinks;
-	bool descends; /* into `child`, a directory that `at.name` turned out to be */
+	bool avoids_cache; /* which could give the handle again that a server has refused */
+	bool descends;	   /* into `child`, a directory that `at.name` turned out to be */
 	struct handle child;
 	struct {
 		uint64_t file, directory; /* yet to be synced: the directory and all above it */

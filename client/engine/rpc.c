@@ -4,9 +4,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "client/engine/batch.h"
 #include "common/membership/view.h"
 #include "common/tracking/fingerprint.h"
-#include "common/wire/envelope.h"
 #include "common/wire/status.h"
 
 #define RESEND_MIN_US (4 * US_PER_MS)
@@ -24,18 +24,16 @@
 
 TAILQ_HEAD(rpc_list, rpc);
 
-/* A datagram that is being filled. */
-struct batch {
-	bool open;
+/* A batch, and whose requests may join it. */
+struct lane {
 	uint16_t node;
 	uint64_t queries;
-	struct address to;
-	struct bytes context; /* the last one in it */
-	struct datagram datagram;
+	struct address target;
+	struct batch batch;
 };
 
 struct node {
-	struct batch batch;
+	struct lane lane;
 	uint64_t clock_us;
 	uint8_t tracker;
 	bool sent_bad_tag;
@@ -56,7 +54,9 @@ struct rpcs {
 	uint16_t free_slots[MAX_WINDOW]; /* a stack, so that servers remember few of them */
 	uint32_t free_count, query_count;
 
-	struct batch query_batch;
+	struct lane query_lane;
+	struct tier *tier; /* NULL with no cache */
+	struct lane *instance_lanes;
 	struct node other; /* any that is not a worker */
 	struct node *workers[MAX_WORKERS];
 	uint64_t seek_due_us, seeks;
@@ -80,12 +80,18 @@ struct rpcs *rpcs_new(struct config *config, const struct client_key *key, uint6
 		      const struct client_io *io)
 {
 	struct rpcs *rpcs = calloc(1, sizeof(*rpcs));
+	bool has_cache = io->post && config_has_cache(config);
 
 	if (!rpcs)
 		return NULL;
 	rpcs->config = config;
 	view_init(config);
-	if (!add_nodes(rpcs, &config->view)) {
+	if (has_cache) {
+		rpcs->tier = tier_new(&config->cache, session);
+		rpcs->instance_lanes = calloc(TIER_INSTANCES, sizeof(struct lane));
+	}
+	if (!add_nodes(rpcs, &config->view) ||
+	    (has_cache && !(rpcs->tier && rpcs->instance_lanes))) {
 		rpcs_free(rpcs);
 		return NULL;
 	}
@@ -102,8 +108,12 @@ struct rpcs *rpcs_new(struct config *config, const struct client_key *key, uint6
 
 void rpcs_free(struct rpcs *rpcs)
 {
-	for (int number = 0; rpcs && number < MAX_WORKERS; number++)
+	if (!rpcs)
+		return;
+	for (int number = 0; number < MAX_WORKERS; number++)
 		free(rpcs->workers[number]);
+	free(rpcs->tier);
+	free(rpcs->instance_lanes);
 	free(rpcs);
 }
 
@@ -134,6 +144,11 @@ static struct node *node_of(struct rpcs *rpcs, uint16_t number)
 	return number < MAX_WORKERS && rpcs->workers[number] ? rpcs->workers[number] : &rpcs->other;
 }
 
+enum tracker_kind rpcs_tracker_of(struct rpcs *rpcs, uint16_t worker)
+{
+	return node_of(rpcs, worker)->tracker;
+}
+
 static const uint8_t *sealing(const struct rpcs *rpcs)
 {
 	return rpcs->config->cluster.auth ? rpcs->key.bytes : NULL;
@@ -148,8 +163,16 @@ static void move_to(struct rpc *rpc, struct rpc_list *list)
 	rpc->list = list;
 }
 
+static void end_route(struct rpcs *rpcs, struct rpc *rpc, enum route_outcome outcome)
+{
+	if (rpc->route.way != TO_SERVER)
+		tier_end(rpcs->tier, &rpc->route, outcome, rpcs->now_us);
+	rpc->route.way = TO_SERVER;
+}
+
 static void finish(struct rpcs *rpcs, struct rpc *rpc, int result, const struct reply *reply)
 {
+	end_route(rpcs, rpc, ROUTE_ABANDONED);
 	timer_stop(&rpcs->timers, &rpc->timer);
 	move_to(rpc, NULL);
 	if (rpc->has_slot) {
@@ -175,6 +198,7 @@ static void on_timer(void *context, struct timer *timer)
 	struct rpc *rpc = container_of(timer, struct rpc, timer);
 	struct rpcs *rpcs = context;
 
+	end_route(rpcs, rpc, ROUTE_STRAGGLED);
 	if (rpcs->now_us < rpc->deadline_us)
 		move_to(rpc, &rpcs->unsent);
 	else if (node_of(rpcs, rpc->node)->sent_bad_tag)
@@ -239,6 +263,7 @@ void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context)
 	rpc->has_slot = false;
 	rpc->timer = (struct timer){0};
 	rpc->sends = 0;
+	rpc->route.way = TO_SERVER;
 	route(rpcs, rpc);
 	if (rpc->queries && !passes_tracker(rpcs, rpc))
 		rpc->queries = 0;
@@ -250,13 +275,11 @@ void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context)
 	}
 }
 
-static void send_batch(struct rpcs *rpcs, struct batch *batch)
+static void send_lane(struct rpcs *rpcs, struct lane *lane)
 {
-	if (!batch->open)
-		return;
-
-	batch->open = false;
-	rpcs->io.send(rpcs->io.context, batch->to, datagram_seal(&batch->datagram, sealing(rpcs)));
+	if (lane->batch.is_open)
+		rpcs->io.send(rpcs->io.context, lane->batch.to,
+			      batch_seal(&lane->batch, sealing(rpcs)));
 }
 
 static struct envelope envelope_to(const struct rpcs *rpcs, uint16_t node)
@@ -285,52 +308,80 @@ uint64_t rpcs_seek_view(struct rpcs *rpcs)
 	return rpcs->seek_due_us;
 }
 
-static void open_batch(struct rpcs *rpcs, struct batch *batch, const struct rpc *rpc)
+static void open_lane(struct rpcs *rpcs, struct lane *lane, const struct rpc *rpc)
 {
-	struct envelope envelope = envelope_to(rpcs, rpc->node);
+	struct envelope envelope = envelope_to(rpcs, lane->node);
 
-	batch->open = true;
-	batch->node = rpc->node;
-	batch->to = node_address(rpcs->config, rpc->node);
-	batch->context = (struct bytes){0};
-	if (batch == &rpcs->query_batch) {
-		struct dirty_header header =
-			dirty_header_for(rpcs->config, DIRTY_QUERY, rpc->queries, batch->to);
-
-		batch->queries = rpc->queries;
-		batch->to = dirty_header_address(&header, rpcs->config,
-						 node_of(rpcs, rpc->node)->tracker);
-		datagram_init(&batch->datagram, &header);
-	} else {
-		datagram_init(&batch->datagram, NULL);
+	if (!lane->queries) {
+		batch_open(&lane->batch, lane->target, NULL, &envelope);
+		return;
 	}
-	datagram_open(&batch->datagram, &envelope);
+
+	struct dirty_header header =
+		dirty_header_for(rpcs->config, DIRTY_QUERY, lane->queries, lane->target);
+
+	batch_open(&lane->batch,
+		   dirty_header_address(&header, rpcs->config, node_of(rpcs, rpc->node)->tracker),
+		   &header, &envelope);
 }
 
-static bool add_to_batch(struct batch *batch, const struct rpc *rpc, struct bytes request)
+static void add_to_lane(struct rpcs *rpcs, struct lane *lane, struct rpc *rpc, uint64_t queries)
 {
-	struct datagram *datagram = &batch->datagram;
+	bool is_cached = rpc->route.way != TO_SERVER;
+	uint16_t node = is_cached ? NODE_CACHE + rpc->route.deployment : rpc->node;
+	struct bytes context = {rpc->context, rpc->context_size};
+	uint8_t buffer[REQUEST_MAX_BYTES];
+	struct codec codec = encoder(buffer, sizeof(buffer));
 
-	if (!batch->open || batch->node != rpc->node ||
-	    (batch->queries && batch->queries != rpc->queries))
-		return false;
-	if (batch->context.size != rpc->context_size ||
-	    memcmp(batch->context.data, rpc->context, rpc->context_size) != 0) {
-		if (codec_left(&datagram->codec) < rpc->context_size + request.size)
-			return false;
-		batch->context = (struct bytes){datagram->codec.at, rpc->context_size};
-		datagram_add(datagram, (struct bytes){rpc->context, rpc->context_size});
-	}
-	return datagram_add(datagram, request);
+	codec_request(&codec, &rpc->request);
+	if (lane->node == node && lane->queries == queries &&
+	    (!is_cached || address_equals(lane->target, rpc->route.address)) &&
+	    batch_add(&lane->batch, context, codec_done(&codec)))
+		return;
+
+	send_lane(rpcs, lane);
+	lane->node = node;
+	lane->queries = queries;
+	lane->target = is_cached ? rpc->route.address : node_address(rpcs->config, node);
+	open_lane(rpcs, lane, rpc);
+	if (!batch_add_first(&lane->batch, context, codec_done(&codec)) &&
+	    rpc->route.way != BY_HTTP)
+		send_lane(rpcs, lane);
+}
+
+static bool post(struct rpcs *rpcs, struct rpc *rpc, uint64_t queries)
+{
+	struct lane lane;
+
+	lane.node = lane.queries = lane.batch.is_open = 0;
+	add_to_lane(rpcs, &lane, rpc, queries);
+	return rpcs->io.post(rpcs->io.context, rpc->route.deployment,
+			     batch_seal(&lane.batch, sealing(rpcs)), rpc->request.sequence);
+}
+
+/* A straggler gets one more instance, and then goes to its server. True if it has gone by HTTP. */
+static bool choose_route(struct rpcs *rpcs, struct rpc *rpc, uint64_t queries)
+{
+	end_route(rpcs, rpc, ROUTE_ABANDONED);
+	if (rpc->sends == 0)
+		rpc->route = tier_route(rpcs->tier, rpc->cached_as, rpcs->now_us);
+	else if (rpc->sends == 1 && rpc->route.sent_us)
+		rpc->route = tier_reroute(rpcs->tier, &rpc->route, rpcs->now_us);
+	if (rpc->route.way != BY_HTTP || post(rpcs, rpc, queries))
+		return rpc->route.way == BY_HTTP;
+	end_route(rpcs, rpc, ROUTE_ABANDONED);
+	rpc->route = tier_reroute(rpcs->tier, &rpc->route, rpcs->now_us);
+	return false;
 }
 
 static void transmit(struct rpcs *rpcs, struct rpc *rpc)
 {
 	struct node *node = node_of(rpcs, rpc->node);
-	bool queries = rpc->queries && passes_tracker(rpcs, rpc) && (rpc->sends + 1) % DIRECT_EVERY;
-	struct batch *batch = queries ? &rpcs->query_batch : &node->batch;
-	uint8_t buffer[REQUEST_MAX_BYTES];
-	struct codec codec = encoder(buffer, sizeof(buffer));
+	uint64_t queries =
+		rpc->queries && passes_tracker(rpcs, rpc) && (rpc->sends + 1) % DIRECT_EVERY
+			? rpc->queries
+			: 0;
+	bool is_posted = rpcs->tier && rpc->cached_as && choose_route(rpcs, rpc, queries);
 
 	if (rpc->sends++ == 0) {
 		rpc->first_sent_us = rpcs->now_us;
@@ -341,19 +392,28 @@ static void transmit(struct rpcs *rpcs, struct rpc *rpc)
 	}
 	rpc->retry_us = min_u64(rpc->retry_us, RESEND_MAX_US);
 
-	codec_request(&codec, &rpc->request);
-	if (!add_to_batch(batch, rpc, codec_done(&codec))) {
-		send_batch(rpcs, batch);
-		open_batch(rpcs, batch, rpc);
-		if (!add_to_batch(batch, rpc, codec_done(&codec))) {
-			datagram_enlarge(&batch->datagram);
-			add_to_batch(batch, rpc, codec_done(&codec));
-			send_batch(rpcs, batch);
-		}
-	}
+	if (!is_posted)
+		add_to_lane(rpcs,
+			    queries	     ? &rpcs->query_lane
+			    : rpc->route.way ? &rpcs->instance_lanes[rpc->route.instance]
+					     : &node->lane,
+			    rpc, queries);
 	move_to(rpc, NULL);
-	timer_start(&rpcs->timers, &rpc->timer,
-		    min_u64(rpcs->now_us + rpc->retry_us, rpc->deadline_us), on_timer);
+	timer_start(
+		&rpcs->timers, &rpc->timer,
+		min_u64(rpcs->now_us + (rpc->route.way ? rpc->route.patience_us : rpc->retry_us),
+			rpc->deadline_us),
+		on_timer);
+}
+
+void rpcs_end_post(struct rpcs *rpcs, uint64_t sequence)
+{
+	for (uint32_t slot = 0; slot < rpcs->config->client.window; slot++) {
+		struct rpc *rpc = rpcs->slots[slot];
+
+		if (rpc && rpc->request.sequence == sequence && rpc->route.way == BY_HTTP)
+			timer_start(&rpcs->timers, &rpc->timer, 0, on_timer);
+	}
 }
 
 static void fill_window(struct rpcs *rpcs)
@@ -389,9 +449,11 @@ uint64_t rpcs_step(struct rpcs *rpcs)
 		while ((rpc = TAILQ_FIRST(&rpcs->unsent)))
 			send_or_end(rpcs, rpc);
 		for (uint16_t i = 0; i < rpcs->placement.worker_count; i++)
-			send_batch(rpcs, &node_of(rpcs, rpcs->placement.workers[i])->batch);
-		send_batch(rpcs, &rpcs->other.batch);
-		send_batch(rpcs, &rpcs->query_batch);
+			send_lane(rpcs, &node_of(rpcs, rpcs->placement.workers[i])->lane);
+		for (int i = 0; rpcs->tier && i < TIER_INSTANCES; i++)
+			send_lane(rpcs, &rpcs->instance_lanes[i]);
+		send_lane(rpcs, &rpcs->other.lane);
+		send_lane(rpcs, &rpcs->query_lane);
 	}
 	return timers_deadline_us(&rpcs->timers);
 }
@@ -430,8 +492,9 @@ static void on_reply(struct rpcs *rpcs, struct rpc *rpc, const struct reply *rep
 {
 	uint64_t age_us = rpcs->now_us - rpc->first_sent_us;
 
-	if (rpc->sends == 1)
+	if (rpc->sends == 1 && rpc->route.way == TO_SERVER)
 		rpcs->round_trip_us = (7 * rpcs->round_trip_us + age_us) / 8;
+	end_route(rpcs, rpc, ROUTE_ANSWERED);
 
 	if (reply->status == STATUS_EXPIRED) {
 		if (rpc->request.since_us == 0 || age_us < reply->number)
@@ -462,10 +525,34 @@ static void on_refusal(struct rpcs *rpcs, uint16_t node)
 	}
 }
 
+static void take_replies(struct rpcs *rpcs, const struct received *received)
+{
+	bool is_cached = received->header.kind == ENVELOPE_CACHED;
+
+	for (struct codec codec = decoder(received->messages); codec_left(&codec) > 0;) {
+		struct reply reply = {0};
+
+		codec_reply(&codec, &reply);
+
+		struct rpc *rpc = codec.failed ? NULL : rpcs->slots[reply.slot];
+
+		if (rpc && rpc->request.sequence == reply.sequence &&
+		    (is_cached ? rpc->cached_as != 0 : rpc->node == received->header.node))
+			on_reply(rpcs, rpc, &reply);
+	}
+}
+
+static void on_cached(struct rpcs *rpcs, const struct received *received)
+{
+	if (!rpcs->tier || !envelope_is_authentic(received, sealing(rpcs)))
+		return;
+	tier_hear(rpcs->tier, &received->header, rpcs->now_us);
+	take_replies(rpcs, received);
+}
+
 static void on_replies(struct rpcs *rpcs, const struct received *received)
 {
 	struct node *node = node_of(rpcs, received->header.node);
-	struct codec codec = decoder(received->messages);
 
 	node->sent_bad_tag = !envelope_is_authentic(received, sealing(rpcs));
 	if (node->sent_bad_tag)
@@ -481,17 +568,7 @@ static void on_replies(struct rpcs *rpcs, const struct received *received)
 					? kind
 					: TRACKER_NONE;
 	}
-	while (codec_left(&codec) > 0) {
-		struct reply reply = {0};
-
-		codec_reply(&codec, &reply);
-
-		struct rpc *rpc = codec.failed ? NULL : rpcs->slots[reply.slot];
-
-		if (rpc && rpc->request.sequence == reply.sequence &&
-		    rpc->node == received->header.node)
-			on_reply(rpcs, rpc, &reply);
-	}
+	take_replies(rpcs, received);
 }
 
 /* Of an insert that the switch has copied to us, only the first envelope is ours. */
@@ -512,6 +589,8 @@ void rpcs_receive(struct rpcs *rpcs, struct bytes datagram)
 	rpcs_now_us(rpcs, true);
 	if (received.header.kind == ENVELOPE_REPLIES)
 		on_replies(rpcs, &received);
+	else if (received.header.kind == ENVELOPE_CACHED)
+		on_cached(rpcs, &received);
 	else if (received.header.kind == ENVELOPE_REFUSAL)
 		on_refusal(rpcs, received.header.node);
 	else if (received.header.kind == ENVELOPE_VIEW)

@@ -6,6 +6,7 @@
 
 #include <sys/queue.h>
 
+#include "client/engine/tier.h"
 #include "common/auth/key.h"
 #include "common/base/timer.h"
 #include "common/config/placement.h"
@@ -19,6 +20,11 @@ struct client_io {
 	/* Copies a datagram, which may be lost. */
 	void (*send)(void *context, struct address to, struct bytes datagram);
 	uint64_t (*monotonic_us)(void *context);
+	/*
+	 * Sends one by HTTP to a deployment of the cache, or returns false. Pass on the answer's
+	 * envelopes, and then call rpcs_end_post(). If it is NULL, the cache is not used.
+	 */
+	bool (*post)(void *context, uint8_t deployment, struct bytes datagram, uint64_t sequence);
 };
 
 /* `result` is minus the reply's status, or -ETIMEDOUT or -EKEYREJECTED with an empty reply. */
@@ -34,7 +40,8 @@ struct rpc {
 	struct request request;
 	uint16_t shard; /* it goes to the worker that has this, in whatever view */
 	uint16_t node;
-	uint64_t queries; /* the directory to ask the switch about on the way, or 0 */
+	uint64_t queries;   /* the directory to ask the switch about on the way, or 0 */
+	uint64_t cached_as; /* the id by which a cache instance may be asked, or 0 */
 	uint64_t deadline_us;
 	rpc_done_fn *done;
 
@@ -44,6 +51,7 @@ struct rpc {
 	struct timer timer;
 	uint64_t first_sent_us, retry_us;
 	uint32_t sends;
+	struct read_route route;
 	uint16_t context_size;
 	uint8_t context[CONTEXT_MAX_BYTES];
 };
@@ -58,6 +66,9 @@ void rpcs_free(struct rpcs *rpcs);
 void rpc_start(struct rpcs *rpcs, struct rpc *rpc, struct context *context);
 
 void rpcs_receive(struct rpcs *rpcs, struct bytes datagram);
+
+/* If the request has no reply yet, it goes elsewhere. */
+void rpcs_end_post(struct rpcs *rpcs, uint64_t sequence);
 
 /* Sends what is due, and returns when to call it again at the latest, or NEVER. */
 uint64_t rpcs_step(struct rpcs *rpcs);
@@ -74,6 +85,7 @@ uint64_t rpcs_seek_view(struct rpcs *rpcs);
 /* The time of the last receive or step; with `fresh`, of now. */
 uint64_t rpcs_now_us(struct rpcs *rpcs, bool fresh);
 uint64_t rpcs_session(const struct rpcs *rpcs);
+enum tracker_kind rpcs_tracker_of(struct rpcs *rpcs, uint16_t worker);
 const struct placement *rpcs_placement(const struct rpcs *rpcs);
 
 /* Why the last request that timed out or was refused did, or "". */

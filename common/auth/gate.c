@@ -11,9 +11,8 @@ static bool claims_equal(const struct claims *a, const struct claims *b)
 	return a->id == b->id && a->role == b->role && a->uid == b->uid && a->gid == b->gid;
 }
 
-bool gate_admits(struct gate *gate, const struct received *received, struct client_key *key)
+bool gate_find_key(struct gate *gate, const struct claims *claims, struct client_key *key)
 {
-	const struct claims *claims = &received->header.claims;
 	struct client_key *cached = &gate->cache[claims->id % GATE_CACHED_KEYS];
 
 	/* This also keeps claims of all zeros from matching an empty cache line. */
@@ -23,7 +22,13 @@ bool gate_admits(struct gate *gate, const struct received *received, struct clie
 		key_derive(cached, gate->secret, claims);
 
 	*key = *cached;
-	return envelope_is_authentic(received, gate_sealing(gate, key->bytes));
+	return true;
+}
+
+bool gate_admits(struct gate *gate, const struct received *received, struct client_key *key)
+{
+	return gate_find_key(gate, &received->header.claims, key) &&
+	       envelope_is_authentic(received, gate_sealing(gate, key->bytes));
 }
 
 struct bytes gate_refusal(struct datagram *datagram, const struct envelope *refused)

@@ -13,6 +13,9 @@ struct gate {
 
 void gate_init(struct gate *gate, const struct secret *secret, bool auth);
 
+/* False if no key has such claims. */
+bool gate_find_key(struct gate *gate, const struct claims *claims, struct client_key *key);
+
 /* Whether the envelope is sealed with the key that its claims call for, which it gives. */
 bool gate_admits(struct gate *gate, const struct received *received, struct client_key *key);
 

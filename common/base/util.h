@@ -30,6 +30,11 @@ struct address {
 	uint16_t port;
 };
 
+static inline bool address_equals(struct address a, struct address b)
+{
+	return a.ip == b.ip && a.port == b.port;
+}
+
 static inline uint64_t min_u64(uint64_t a, uint64_t b)
 {
 	return a < b ? a : b;

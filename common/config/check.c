@@ -151,6 +151,22 @@ static int check_tracker(const struct config *config, struct error *error)
 	return 0;
 }
 
+static int check_cache(const struct cache_config *cache, struct error *error)
+{
+	bool is_http = !strncmp(cache->url, "http://", 7) || !strncmp(cache->url, "https://", 8);
+
+	if (*cache->url && (!is_http || strchr(cache->url, ' ')))
+		return error_set(
+			error, EINVAL,
+			"cache.url: expected one URL that starts with http:// or https://");
+	if (cache->keep * cache->deployments > cache->instances)
+		return error_set(error, EINVAL,
+				 "cache.keep: %u in each of %u deployments is more than "
+				 "cache.instances, %u",
+				 cache->keep, cache->deployments, cache->instances);
+	return 0;
+}
+
 /* A path from a command line can hold what no line of a file can. */
 static int check_paths(const struct config *config, struct error *error)
 {
@@ -189,5 +205,5 @@ int config_check(const struct config *config, struct error *error)
 				 "data.key_period is shorter than data.ticket_lifetime");
 	result = check_switch(config, error) ?: check_leaves(config, error);
 	result = result ?: check_tracker(config, error) ?: check_data_nodes(config, error);
-	return result ?: check_paths(config, error);
+	return result ?: check_cache(&config->cache, error) ?: check_paths(config, error);
 }

@@ -175,6 +175,29 @@ struct client_config {
 	uint32_t cache_entries; /* 65536; directories */
 };
 
+#define CACHE_MAX_DEPLOYMENTS 16
+#define CACHE_MAX_INSTANCES 48
+#define CACHE_MAX_LEASE_US (60 * US_PER_S)
+
+/* [cache] */
+struct cache_config {
+	uint32_t ip;   /* "address"; the gateway's */
+	uint32_t port; /* 7450; the gateway's instances have the next ones */
+	char url[CONFIG_LINK_LIST_BYTES];
+	uint32_t deployments;  /* 4 */
+	uint32_t http_every;   /* 100 */
+	uint64_t straggler_us; /* 20 ms */
+	uint64_t memory_bytes; /* 64 MiB */
+	uint64_t lease_us;     /* 2 s */
+	uint32_t loans;	       /* 262144 */
+	uint32_t instances;    /* 8 */
+	uint32_t keep;	       /* 0 */
+	uint32_t concurrency;  /* 2 */
+	uint64_t idle_us;      /* 30 s */
+	char cgroups[CONFIG_PATH_BYTES];
+	struct address instance; /* no key: where NODE_CACHE is, for a caller that asks just one */
+};
+
 /* [etcd] */
 struct etcd_config {
 	char endpoints[CONFIG_LEAF_LIST_BYTES]; /* URLs, with spaces between */
@@ -214,12 +237,18 @@ struct config {
 	struct mds_config mds;
 	struct storage_config data;
 	struct client_config client;
+	struct cache_config cache;
 	struct monitor_config monitor;
 	struct spine_config spines[MAX_RANGES];
 	struct leaf_config leaves[MAX_LEAVES];
 	struct host_config hosts[MAX_HOSTS];
 	struct data_config data_nodes[MAX_HOSTS];
 };
+
+static inline bool config_has_cache(const struct config *config)
+{
+	return config->cache.ip || *config->cache.url;
+}
 
 /* Every key at its default, and no host. */
 void config_defaults(struct config *config);

@@ -7,7 +7,7 @@
 #define LEAF_SECTION "leafN"
 #define HOST_SECTION "mdsN"
 #define DATA_SECTION "dataN"
-#define CONFIG_MAX_KEYS 96
+#define CONFIG_MAX_KEYS 128
 
 enum value_type {
 	VALUE_COUNT,	/* uint32_t */

@@ -82,6 +82,8 @@ struct address node_address(const struct config *config, uint16_t node)
 {
 	unsigned int number = node % NODES_OF_A_KIND;
 
+	if (node >= NODE_CACHE)
+		return config->cache.instance;
 	if (node >= NODE_SWITCH)
 		return (struct address){switch_ip(config, number), config->sw.control_port};
 	if (node >= NODE_LEAF)
@@ -95,7 +97,8 @@ struct address node_address(const struct config *config, uint16_t node)
 const char *node_name(char text[NODE_NAME_BYTES], const struct config *config, uint16_t node)
 {
 	struct address address = node_address(config, node);
-	const char *role = node >= NODE_SWITCH	  ? "switch"
+	const char *role = node >= NODE_CACHE	  ? "cache"
+			   : node >= NODE_SWITCH  ? "switch"
 			   : node >= NODE_LEAF	  ? "leaf"
 			   : node >= NODE_TRACKER ? "tracker"
 						  : "mds";

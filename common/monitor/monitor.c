@@ -27,7 +27,8 @@ static const struct role {
 } roles[] = {
 	[MONITOR_MDS] = {"mds", 0},	      [MONITOR_DATA] = {"data", 100},
 	[MONITOR_SWITCH] = {"switch", 200},   [MONITOR_LEAF] = {"leaf", 220},
-	[MONITOR_TRACKER] = {"tracker", 240},
+	[MONITOR_TRACKER] = {"tracker", 240}, [MONITOR_GATEWAY] = {"gateway", 245},
+	[MONITOR_CACHE] = {"cache", 250},
 };
 
 struct monitor {
@@ -197,6 +198,9 @@ static uint32_t own_ip(const struct config *config, enum monitor_role role, unsi
 		return config->data_nodes[number].ip;
 	case MONITOR_TRACKER:
 		return config->tracker.ip;
+	case MONITOR_GATEWAY:
+	case MONITOR_CACHE:
+		return config->cache.ip;
 	default:
 		return node_address(config,
 				    number + (role == MONITOR_LEAF ? NODE_LEAF : NODE_SWITCH))

@@ -14,6 +14,8 @@ enum monitor_role {
 	MONITOR_SWITCH,
 	MONITOR_LEAF,
 	MONITOR_TRACKER,
+	MONITOR_GATEWAY,
+	MONITOR_CACHE,
 };
 
 struct monitor;

@@ -72,6 +72,16 @@ struct address dirty_header_address(const struct dirty_header *header, const str
 	return range_address(config, kind, range_of_set(config, kind, set));
 }
 
+enum tracker_kind dirty_header_source(const struct dirty_header *header,
+				      const struct config *config, struct address from)
+{
+	for (enum tracker_kind kind = 0; kind < TRACKER_KINDS && from.ip; kind++)
+		if (tracker_has_table(kind) &&
+		    address_equals(from, dirty_header_address(header, config, kind)))
+			return kind;
+	return TRACKER_NONE;
+}
+
 bool dirty_header_names(const struct dirty_header *header, const struct config *config,
 			uint64_t directory)
 {

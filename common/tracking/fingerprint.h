@@ -23,6 +23,10 @@ unsigned int range_of_directory(const struct config *config, enum tracker_kind k
 struct address dirty_header_address(const struct dirty_header *header, const struct config *config,
 				    enum tracker_kind kind);
 
+/* The kind of tracker that sends such a header from that address, or TRACKER_NONE. */
+enum tracker_kind dirty_header_source(const struct dirty_header *header,
+				      const struct config *config, struct address from);
+
 /* Each is the other's inverse on the directories that a table tracks. Id 0 has tag 0. */
 struct fingerprint fingerprint_of(uint64_t directory, uint32_t sets);
 uint64_t fingerprint_directory(struct fingerprint fingerprint, uint32_t sets);

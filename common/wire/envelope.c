@@ -6,6 +6,22 @@
 
 #define SIZE_OFFSET 2
 
+static void codec_address(struct codec *codec, struct address *address)
+{
+	codec_varint32(codec, &address->ip);
+	codec_u16(codec, &address->port);
+}
+
+static void codec_forwarding(struct codec *codec, struct envelope *envelope)
+{
+	codec_address(codec, &envelope->address);
+	codec_u64(codec, &envelope->borrower);
+	codec_varint(codec, &envelope->queried);
+	codec_u8(codec, &envelope->tracker);
+	codec_varint32(codec, &envelope->epoch);
+	codec_bool(codec, &envelope->is_clean);
+}
+
 static void codec_envelope(struct codec *codec, struct envelope *envelope, uint16_t *size)
 {
 	uint8_t magic = ENVELOPE_MAGIC, version = WIRE_VERSION;
@@ -19,12 +35,20 @@ static void codec_envelope(struct codec *codec, struct envelope *envelope, uint1
 
 	switch (envelope->kind) {
 	case ENVELOPE_REQUESTS:
+	case ENVELOPE_FORWARDED:
 		codec_u64(codec, &envelope->session);
 		codec_u64(codec, &envelope->claims.id);
 		codec_u8(codec, &envelope->claims.role);
 		codec_varint32(codec, &envelope->claims.uid);
 		codec_varint32(codec, &envelope->claims.gid);
 		codec_varint(codec, &envelope->view);
+		if (envelope->kind == ENVELOPE_FORWARDED)
+			codec_forwarding(codec, envelope);
+		break;
+	case ENVELOPE_CACHED:
+		codec_u64(codec, &envelope->session);
+		codec_address(codec, &envelope->address);
+		codec_bool(codec, &envelope->is_leaving);
 		break;
 	case ENVELOPE_REPLIES:
 		codec_u64(codec, &envelope->session);
@@ -38,6 +62,7 @@ static void codec_envelope(struct codec *codec, struct envelope *envelope, uint1
 		break;
 	case ENVELOPE_REFUSAL:
 	case ENVELOPE_VIEW:
+	case ENVELOPE_LOANS:
 		codec_u64(codec, &envelope->session);
 		break;
 	default:
@@ -74,6 +99,15 @@ bool datagram_add(struct datagram *datagram, struct bytes messages)
 		return false;
 	codec_raw(&datagram->codec, (void *)messages.data, messages.size);
 	return true;
+}
+
+bool datagram_add_first(struct datagram *datagram, struct bytes messages)
+{
+	if (datagram_add(datagram, messages))
+		return true;
+	datagram_enlarge(datagram);
+	datagram_add(datagram, messages);
+	return false;
 }
 
 struct bytes datagram_seal(struct datagram *datagram, const uint8_t *key)

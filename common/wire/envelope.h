@@ -17,11 +17,14 @@
 #define LARGE_DATAGRAM_BYTES 6144
 
 enum envelope_kind {
-	ENVELOPE_REQUESTS = 1, /* from a client, under its key */
-	ENVELOPE_REPLIES = 2,  /* to a client, under its key */
-	ENVELOPE_PEER = 3,     /* between workers, under the servers' key */
-	ENVELOPE_REFUSAL = 4,  /* to a client whose key failed; only the session vouches for it */
-	ENVELOPE_VIEW = 5,     /* to a client whose view is old, under its key: the present one */
+	ENVELOPE_REQUESTS = 1,	/* from a client, under its key */
+	ENVELOPE_REPLIES = 2,	/* to a client, under its key */
+	ENVELOPE_PEER = 3,	/* between workers, under the servers' key */
+	ENVELOPE_REFUSAL = 4,	/* to a client whose key failed; only the session vouches for it */
+	ENVELOPE_VIEW = 5,	/* to a client whose view is old, under its key: the present one */
+	ENVELOPE_CACHED = 6,	/* replies from a cache instance, under the client's key */
+	ENVELOPE_FORWARDED = 7, /* a client's requests from an instance, under the servers' key */
+	ENVELOPE_LOANS = 8,	/* between a worker and an instance, under the servers' key */
 };
 
 #define TO_ALL_WORKERS UINT16_MAX
@@ -37,6 +40,15 @@ struct envelope {
 	uint64_t clock_us; /* replies: the worker's clock, for a later request's `since_us` */
 	uint8_t tracker;   /* replies: the kind that queries on the worker's directories should pass
 			    */
+
+	/* Cache instances. LOANS has the instance's session, and CACHED its deployment as `node`.
+	 */
+	struct address address; /* CACHED: the instance's; FORWARDED: the client's */
+	bool is_leaving;	/* CACHED */
+	uint64_t borrower;	/* FORWARDED: the instance's session, or 0 if it wants no loans */
+	uint64_t queried;	/* FORWARDED: the directory on which `tracker` has said this: */
+	uint32_t epoch;
+	bool is_clean;
 
 	/* Peers */
 	uint16_t to;
@@ -59,6 +71,9 @@ void datagram_enlarge(struct datagram *datagram);
 
 /* Adds encoded messages if they fit. */
 bool datagram_add(struct datagram *datagram, struct bytes messages);
+
+/* Enlarges the datagram if need be, and then returns false: nothing more should follow. */
+bool datagram_add_first(struct datagram *datagram, struct bytes messages);
 
 /* Closes the open envelope and returns the datagram so far. A NULL key gives a tag of zeros. */
 struct bytes datagram_seal(struct datagram *datagram, const uint8_t *key);

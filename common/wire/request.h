@@ -92,6 +92,12 @@ enum opcode {
 	OP_BORROW = 45,
 	OP_BULK = 46,
 
+	/*
+	 * From a cache instance: a lease of `number` µs, or with 0 its end. The reply's number is
+	 * the event at which the lease began, and its stamp the term.
+	 */
+	OP_LEASE = 47,
+
 	/* On the worker */
 	OP_SYNC = 48,
 	OP_STATUS = 49,

@@ -9,13 +9,14 @@
 #define NODE_TRACKER 0xff00 /* a worker of the dedicated tracker */
 #define NODE_LEAF 0xff40    /* the loader of a switch that only forwards */
 #define NODE_SWITCH 0xff80  /* the loader of a switch that holds a range of the dirty set */
+#define NODE_CACHE 0xffc0   /* any instance of a deployment of the cache */
 
 static inline bool node_is_worker(uint16_t node)
 {
 	return node < NODE_TRACKER;
 }
 
-#define STATUS_MAX_COUNTERS 48
+#define STATUS_MAX_COUNTERS 56
 #define STATUS_NAME_BYTES 24 /* with the terminator; lower-case letters, digits and '_' */
 
 /* How the values of a host's workers combine into the host's. */

@@ -28,6 +28,7 @@ enum wait_reason {
 	WAIT_VOTES,  /* of its own transaction */
 	WAIT_QUOTA,  /* to hear what the other workers use of a quota */
 	WAIT_SYNC,
+	WAIT_RECALL, /* for cache instances to give back what it would change */
 	WAIT_SHADOW, /* of a file that a snapshot's cut needs as it is */
 	WAIT_VIEW, /* for a shard to move; the next view drops it, and its client sends it again */
 };
@@ -36,6 +37,7 @@ struct caller {
 	struct address address;
 	uint64_t session;
 	struct client_key key;
+	uint64_t borrower; /* the session of the cache instance that it came through, or 0 */
 };
 
 /* One connection, told apart from those under other keys. */

@@ -13,6 +13,9 @@
 	X(aggregations, "Rounds completed on one directory")                                       \
 	X(rounds_aborted, "Rounds aborted because a worker was silent or restarted")               \
 	X(transactions, "Committed renames, links, and removals across workers")                   \
+	X(loans, "Inodes, pages and paths lent to cache instances")                                \
+	X(recalls, "Loans taken back, before a change or for lack of room")                        \
+	X(lapsed_caches, "Leases of cache instances that ended in silence")                        \
 	X(stale_handles, "Requests sent back for a fresh handle")                                  \
 	X(duplicates, "Updates and waiting requests that a client resent; none ran twice")         \
 	X(resends, "Inserts, pulls, pushes and prepares that went unanswered in time")             \

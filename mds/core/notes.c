@@ -16,8 +16,9 @@ static const uint8_t numbers_in[NOTE_TYPES] = {
 	[NOTE_DOOMED] = 2,	/* directory, whether entries are left */
 	[NOTE_REVOKED] = 1,	/* key id */
 	[NOTE_FILE_LOCK] = 2,	/* inode, holder; the lock */
-	[NOTE_LEG] = 6,	  /* coordinator, transaction (0: released), leg, kind, id, name hash */
-	[NOTE_USAGE] = 4, /* shard, quota root, inodes, bytes */
+	[NOTE_LEG] = 6,	     /* coordinator, transaction (0: released), leg, kind, id, name hash */
+	[NOTE_USAGE] = 4,    /* shard, quota root, inodes, bytes */
+	[NOTE_BORROWER] = 4, /* session, address, port, term (0: it has ended) */
 };
 
 static void codec_numbers(struct codec *codec, uint8_t type, struct note *note)

@@ -18,6 +18,7 @@ enum note_type {
 	NOTE_FILE_LOCK = 12,
 	NOTE_LEG = 13,
 	NOTE_USAGE = 14,
+	NOTE_BORROWER = 15,
 	NOTE_TYPES,
 };
 

@@ -24,7 +24,7 @@ struct outbox {
 	uint8_t peer_key[KEY_BYTES];
 	struct parcels outgoing, looping, spare;
 	size_t spare_count;
-	struct parcel *clients[OPEN_CLIENTS];
+	struct parcel *clients[OPEN_CLIENTS], *borrowers[OPEN_CLIENTS];
 	struct parcel *peers[];
 };
 
@@ -109,10 +109,7 @@ static void open_reply(const struct worker *worker, struct datagram *datagram,
 				    .tracker = worker->tracking.kind};
 
 	datagram_open(datagram, &envelope);
-	if (!datagram_add(datagram, answer->reply)) {
-		datagram_enlarge(datagram);
-		datagram_add(datagram, answer->reply);
-	}
+	datagram_add_first(datagram, answer->reply);
 }
 
 static void open_peer(const struct worker *worker, struct datagram *datagram, uint16_t to,
@@ -150,6 +147,29 @@ void outbox_reply(struct worker *worker, const struct answer_to_client *answer)
 	datagram_init(&parcel->datagram, NULL);
 	open_reply(worker, &parcel->datagram, answer);
 	if (codec_done(&parcel->datagram.codec).size + ENVELOPE_TAG_BYTES > DATAGRAM_MAX_BYTES)
+		close_parcel(parcel);
+}
+
+void outbox_borrower(struct worker *worker, struct address to, uint64_t session,
+		     struct loan_message *message)
+{
+	struct outbox *outbox = worker->outbox;
+	struct parcel **at = &outbox->borrowers[session % OPEN_CLIENTS];
+	uint8_t buffer[LARGE_DATAGRAM_BYTES];
+	struct codec codec = encoder(buffer, sizeof(buffer));
+
+	codec_loan_message(&codec, message);
+	if (*at && (*at)->addressee == session &&
+	    datagram_add(&(*at)->datagram, codec_done(&codec)))
+		return;
+
+	struct parcel *parcel = new_parcel(outbox, &outbox->outgoing, to);
+
+	keep_open(parcel, at, session, outbox->peer_key);
+	datagram_init(&parcel->datagram, NULL);
+	datagram_open(&parcel->datagram,
+		      &(struct envelope){ENVELOPE_LOANS, worker->number, .session = session});
+	if (!datagram_add_first(&parcel->datagram, codec_done(&codec)))
 		close_parcel(parcel);
 }
 

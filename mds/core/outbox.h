@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/wire/envelope.h"
+#include "common/wire/loan.h"
 #include "common/wire/peer.h"
 #include "mds/core/call.h"
 
@@ -16,6 +17,8 @@ struct answer_to_client {
 };
 
 void outbox_reply(struct worker *worker, const struct answer_to_client *answer);
+void outbox_borrower(struct worker *worker, struct address to, uint64_t session,
+		     struct loan_message *message);
 void outbox_tell_view(struct worker *worker, const struct caller *caller);
 void outbox_refuse(struct worker *worker, struct address to, const struct envelope *refused);
 void outbox_peer(struct worker *worker, uint16_t peer, uint64_t peer_incarnation,

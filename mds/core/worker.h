@@ -5,12 +5,12 @@
 #include <stdlib.h>
 #include <sys/queue.h>
 
+#include "common/base/rules.h"
 #include "common/base/timer.h"
 #include "common/config/placement.h"
 #include "common/wire/peer.h"
 #include "mds/core/counters.h"
 #include "mds/core/io.h"
-#include "mds/core/rules.h"
 #include "mds/store/store.h"
 
 /* Between workers, what goes unanswered is sent again after a time that doubles in this range. */
@@ -72,6 +72,8 @@ struct worker {
 	struct admin *admin;
 	struct handover *handover;
 	struct cut *cut;
+	struct borrowers *borrowers;
+	struct loans *loans;
 };
 
 /* A worker is its own peer: what it owes its own directories takes the same path as the rest. */

@@ -2,6 +2,7 @@
 #include "mds/ops/admin.h"
 
 #include "common/config/trackers.h"
+#include "mds/cache/borrowers.h"
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
 #include "mds/files/lifetime.h"
@@ -55,7 +56,7 @@ int op_revoke(struct worker *worker, struct call *call, struct reply *reply)
 		note_write(worker, NOTE_REVOKED, &note);
 		restore(worker, NOTE_REVOKED, &note);
 	}
-	return sync_await(worker, call);
+	return borrowers_await_none(worker, call) ?: sync_await(worker, call);
 }
 
 int op_sweep(struct worker *worker, struct call *call, struct reply *reply)
@@ -74,6 +75,9 @@ int op_track(struct worker *worker, struct call *call, struct reply *reply)
 		return -EINVAL;
 	if (!tracker_ranges(worker->config, request->flags))
 		return -EDESTADDRREQ;
+	if (request->flags != worker->tracking.kind && RULE(MOVE_ENDS_LEASES) &&
+	    borrowers_await_none(worker, call))
+		return CALL_WAITS;
 	changelog_set_mark_mode(worker, request->number);
 	if (request->flags != worker->tracking.kind)
 		aggregate_use_tracker(worker, request->flags);
@@ -205,6 +209,8 @@ int op_repair(struct worker *worker, struct call *call, struct reply *reply)
 	(void)reply;
 	if (!admin_holds_freeze(worker, call))
 		return -ENOLCK;
+	if (borrowers_await_none(worker, call))
+		return CALL_WAITS;
 	if (request->key.kind == RECORD_INODE && request->key.shard == id_shard(request->key.id))
 		return repair_inode(worker, request);
 

@@ -1,5 +1,6 @@
 /* Operations that only a directory has, at its owner. */
 #include "mds/core/records.h"
+#include "mds/ops/lending.h"
 #include "mds/ops/permission.h"
 #include "mds/ops/subject.h"
 #include "mds/protocol/aggregate.h"
@@ -9,7 +10,11 @@ int op_refresh(struct worker *worker, struct call *call, struct reply *reply)
 	struct inode inode;
 	int result = find_by_id(worker, call, call->context.handle.id ?: ROOT_ID, &inode);
 
-	return result ? result : reply_with_directory_handle(worker, call, &inode, reply);
+	if (!result)
+		result = reply_with_directory_handle(worker, call, &inode, reply);
+	if (!result)
+		lend_answer(worker, call, &inode, reply);
+	return result;
 }
 
 /* Confirms a path that the client is about to leave behind, as at "..". */
@@ -66,5 +71,6 @@ int op_readdir(struct worker *worker, struct call *call, struct reply *reply)
 		(page.full ? 0 : REPLY_LAST) | (continues ? 0 : REPLY_ATTRIBUTES | REPLY_NUMBERS);
 	reply->attributes = inode.attributes;
 	reply->number = inode.parent;
+	lend_answer(worker, call, &inode, reply);
 	return 0;
 }

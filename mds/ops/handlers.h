@@ -37,6 +37,9 @@ int survey_stale(struct worker *worker, struct codec *data, struct reply *reply)
 handler_fn op_quota;
 int survey_usage(struct worker *worker, uint64_t root, struct codec *data);
 
+/* lending.c */
+handler_fn op_lease;
+
 /* status.c */
 handler_fn op_status;
 void worker_read_status(struct worker *worker, struct status *status);

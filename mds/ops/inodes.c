@@ -1,5 +1,6 @@
 /* Reading and setting an inode's attributes. */
 #include "mds/core/records.h"
+#include "mds/ops/lending.h"
 #include "mds/ops/permission.h"
 #include "mds/ops/subject.h"
 #include "mds/protocol/aggregate.h"
@@ -18,25 +19,33 @@ static int add_symlink_target(struct worker *worker, uint64_t id, struct reply *
 	return 0;
 }
 
+static int describe(struct worker *worker, struct call *call, const struct inode *inode,
+		    struct reply *reply)
+{
+	int result = 0;
+
+	if (inode_is(inode, TYPE_DIRECTORY)) {
+		/* Asked by name, the switch was not queried: the client gets only the handle. */
+		if (call->request.name.size)
+			return reply_with_directory_handle(worker, call, inode, reply);
+		result = aggregate_for_read(worker, call, inode->attributes.id);
+		if (!result && (call->request.flags & WANT_HANDLE))
+			result = reply_with_directory_handle(worker, call, inode, reply);
+	} else if (inode_is(inode, TYPE_SYMLINK) && (call->request.flags & FOLLOW_SYMLINK)) {
+		result = add_symlink_target(worker, inode->attributes.id, reply);
+	}
+	return result ? result : reply_with_inode(worker, call, inode, reply);
+}
+
 int op_getattr(struct worker *worker, struct call *call, struct reply *reply)
 {
 	struct inode inode;
-	int result = find_inode(worker, call, &inode, reply);
+	int result =
+		find_inode(worker, call, &inode, reply) ?: describe(worker, call, &inode, reply);
 
-	if (result)
-		return result;
-
-	if (inode_is(&inode, TYPE_DIRECTORY)) {
-		/* Asked by name, the switch was not queried: the client gets only the handle. */
-		if (call->request.name.size)
-			return reply_with_directory_handle(worker, call, &inode, reply);
-		result = aggregate_for_read(worker, call, inode.attributes.id);
-		if (!result && (call->request.flags & WANT_HANDLE))
-			result = reply_with_directory_handle(worker, call, &inode, reply);
-	} else if (inode_is(&inode, TYPE_SYMLINK) && (call->request.flags & FOLLOW_SYMLINK)) {
-		result = add_symlink_target(worker, inode.attributes.id, reply);
-	}
-	return result ? result : reply_with_inode(worker, call, &inode, reply);
+	if (!result)
+		lend_answer(worker, call, &inode, reply);
+	return result;
 }
 
 int op_setattr(struct worker *worker, struct call *call, struct reply *reply)

@@ -1,4 +1,5 @@
 /* Operations that make or remove a name, at the worker that holds it. */
+#include "mds/cache/loans.h"
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
 #include "mds/files/custody.h"
@@ -211,7 +212,7 @@ int op_rmdir(struct worker *worker, struct call *call, struct reply *reply)
 	return remove_name(worker, call, true, reply);
 }
 
-static int open_existing(struct worker *worker, const struct call *call, struct inode *inode)
+static int open_existing(struct worker *worker, struct call *call, struct inode *inode)
 {
 	uint8_t flags = call->request.flags;
 	unsigned wanted =
@@ -227,8 +228,11 @@ static int open_existing(struct worker *worker, const struct call *call, struct 
 
 	if (flags & OPEN_TRUNCATE)
 		note_content_changed(&inode->attributes, &call->context.user, worker->now_ns);
-	if (custody_assign(worker, inode) || (flags & OPEN_TRUNCATE))
-		inode_put(worker, inode);
+	if (!custody_assign(worker, inode) && !(flags & OPEN_TRUNCATE))
+		return 0;
+	if (loan_await(worker, call, inode->attributes.id))
+		return CALL_WAITS;
+	inode_put(worker, inode);
 	return 0;
 }
 

@@ -1,6 +1,7 @@
 /* Checks a request, runs its handler once, and replies when the result may be seen. */
 #include "mds/ops/serve.h"
 
+#include "common/auth/handle.h"
 #include "mds/core/links.h"
 #include "mds/core/serial.h"
 #include "mds/ops/admin.h"
@@ -68,6 +69,7 @@ static const struct operation {
 	[OP_SHADOW] = {op_shadow, AN_ID, ROOT},
 	[OP_BORROW] = {op_borrow, AN_ID, ANYONE},
 	[OP_BULK] = {op_bulk, THE_WORKER, ROOT},
+	[OP_LEASE] = {op_lease, THE_WORKER, ADMIN},
 	[OP_RENEW] = {op_renew, THE_WORKER, ANYONE},
 	[OP_GARBAGE] = {op_garbage, THE_WORKER, ADMIN},
 	[OP_SYNC] = {op_sync, AN_ID, ANYONE},
@@ -91,8 +93,7 @@ static bool key_allows(const struct call *call, enum privilege privilege)
 	const struct user *user = &call->context.user;
 
 	if (claims->role == KEY_BOUND)
-		return privilege == ANYONE && user->uid == claims->uid &&
-		       user->gid == claims->gid && user->group_count == 0 && !user->checked;
+		return privilege == ANYONE && claims_allow_user(claims, user);
 	return privilege == ANYONE || claims->role == KEY_ADMIN ||
 	       (privilege == ROOT && user->uid == 0);
 }
@@ -315,6 +316,17 @@ void serve_ready(struct worker *worker)
 	calls_run_ready(worker, serve);
 }
 
+/* A cache instance passes on what the tracker told it. */
+static struct verdict verdict_of(const struct worker *worker, const struct envelope *envelope,
+				 const struct dirty_header *header, uint64_t directory)
+{
+	if (envelope->kind != ENVELOPE_FORWARDED)
+		return tracker_verdict(worker, header, directory);
+	if (envelope->queried != directory || envelope->tracker != worker->tracking.kind)
+		return (struct verdict){0};
+	return (struct verdict){envelope->epoch, envelope->is_clean};
+}
+
 void serve_envelope(struct worker *worker, const struct caller *caller,
 		    const struct received *received, const struct dirty_header *header)
 {
@@ -333,7 +345,8 @@ void serve_envelope(struct worker *worker, const struct caller *caller,
 
 		if (*start == OP_CONTEXT) {
 			codec_context(&codec, &call.context);
-			call.verdict = tracker_verdict(worker, header, call.context.handle.id);
+			call.verdict = verdict_of(worker, &received->header, header,
+						  call.context.handle.id);
 			continue;
 		}
 

@@ -1,6 +1,7 @@
 /* Follows names to inodes. */
 #include "mds/ops/subject.h"
 
+#include "mds/cache/loans.h"
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
 #include "mds/files/lifetime.h"
@@ -25,6 +26,10 @@ int find_by_id(struct worker *worker, struct call *call, uint64_t id, struct ino
 
 	if (!result && worker->placement.has_paused && opcode_is_update(call->request.opcode))
 		result = call_await_shard(worker, call, id_shard(id));
+	/* Most opens change nothing; the others see to this themselves. */
+	if (!result && opcode_is_update(call->request.opcode) && call->request.opcode != OP_OPEN &&
+	    RULE(RECALL_BEFORE_CHANGE))
+		result = loan_await(worker, call, id);
 	if (!result)
 		result = inode_get(worker, id, inode);
 	if (result && result != -ENOENT)

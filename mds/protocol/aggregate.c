@@ -5,6 +5,7 @@
 #include "mds/protocol/aggregate.h"
 
 #include "common/tracking/fingerprint.h"
+#include "mds/cache/loans.h"
 #include "mds/core/serial.h"
 #include "mds/protocol/round.h"
 #include "mds/protocol/tracker.h"
@@ -45,6 +46,7 @@ struct aggregator {
 	struct idmap directories;
 	struct range ranges[MAX_RANGES];
 	unsigned int range_count;
+	uint64_t awaited; /* the directory whose loan has last held up a push, or 0 */
 };
 
 static struct range *range_of(const struct worker *worker, uint64_t id)
@@ -204,6 +206,23 @@ bool aggregate_has_caught_up(const struct worker *worker, uint64_t directory)
 	return range_of(worker, directory)->believed_epoch != 0;
 }
 
+uint32_t aggregate_clean_epoch(const struct worker *worker, uint64_t directory)
+{
+	const struct directory *known = find(worker, directory);
+
+	if (!tracker_has_table(worker->tracking.kind) || !tracker_covers(worker, directory) ||
+	    (known && (known->unfinished || known->pushed || known->queue)))
+		return 0;
+	return range_of(worker, directory)->believed_epoch;
+}
+
+bool aggregate_awaits_fence(const struct worker *worker, uint64_t directory)
+{
+	const struct directory *known = find(worker, directory);
+
+	return known && known->wants_fence;
+}
+
 int aggregate_allow_handle(struct worker *worker, struct call *call, uint64_t directory)
 {
 	struct directory *known = find(worker, directory);
@@ -278,6 +297,23 @@ static void on_pull_of_all_end(struct worker *worker, struct round *round,
 	}
 }
 
+/* A cache takes a missing tag to mean that nothing has changed, and a fence ends what it checks. */
+static struct directory *first_unlent(struct worker *worker, struct directories *queue)
+{
+	struct directory *directory;
+
+	TAILQ_FOREACH(directory, queue, link) {
+		uint64_t id = directory->node.id;
+		bool has_inode = !RULE(RECALL_BEFORE_REMOVE) || loan_recall(worker, LOAN_INODE, id);
+		bool has_path = !directory->wants_fence || !RULE(RECALL_BEFORE_FENCE) ||
+				loan_recall(worker, LOAN_PATH, id);
+
+		if (has_inode && has_path)
+			break;
+	}
+	return directory;
+}
+
 static void start_rounds(struct worker *worker, uint8_t index)
 {
 	struct range *range = &worker->aggregator->ranges[index];
@@ -290,10 +326,10 @@ static void start_rounds(struct worker *worker, uint8_t index)
 	}
 	for (;;) {
 		uint32_t share = range->running_count * worker->aggregator->range_count;
-		struct directory *next = TAILQ_FIRST(&range->urgent);
+		struct directory *next = first_unlent(worker, &range->urgent);
 
 		if (!next && share < MAX_RUNNING_ROUNDS / 2)
-			next = TAILQ_FIRST(&range->background);
+			next = first_unlent(worker, &range->background);
 		if (!next || share >= MAX_RUNNING_ROUNDS)
 			return;
 		range->running_count++;
@@ -301,9 +337,14 @@ static void start_rounds(struct worker *worker, uint8_t index)
 	}
 }
 
-/* A round that a silent worker would stall is not started: it would only hold the others. */
+/* A round that a silent worker or cache would stall is not started: it would only hold updates. */
 static void settle(struct worker *worker)
 {
+	uint64_t *awaited = &worker->aggregator->awaited;
+
+	if (*awaited && !loan_recall(worker, LOAN_INODE, *awaited))
+		return;
+	*awaited = 0;
 	for (unsigned int i = 0; i < worker->aggregator->range_count; i++)
 		if (links_all_responsive(worker) &&
 		    !timer_is_running(&worker->aggregator->ranges[i].pause))
@@ -355,6 +396,13 @@ void aggregate_on_touch(struct worker *worker, uint64_t id)
 	directory->fenced = false;
 	directory->pushed_us = worker->now_us;
 	linger(worker, directory);
+}
+
+/* Counted dirty, it is not lent again before the push is back. */
+void aggregate_on_held_push(struct worker *worker, uint64_t id)
+{
+	worker->aggregator->awaited = id;
+	aggregate_on_touch(worker, id);
 }
 
 /* Where nothing is tracked, an update is not done before it is applied. */

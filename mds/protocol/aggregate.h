@@ -20,12 +20,19 @@ bool aggregate_seek_fence(struct worker *worker, uint64_t directory);
 /* Whether what the owner has of the directory is complete, but for deferred updates. */
 bool aggregate_has_caught_up(const struct worker *worker, uint64_t directory);
 
+/* The epoch in which a clean query would be answered with no round, or 0 if there is none. */
+uint32_t aggregate_clean_epoch(const struct worker *worker, uint64_t directory);
+/* Whether a round that ends its handles is queued or running. */
+bool aggregate_awaits_fence(const struct worker *worker, uint64_t directory);
+
 /* Moves this worker's directories to another tracker. Until one pull has passed it, all are dirty.
  */
 void aggregate_use_tracker(struct worker *worker, enum tracker_kind kind);
 
 /* A transaction may be about to change the directory. */
 void aggregate_on_touch(struct worker *worker, uint64_t id);
+/* A push waits for the directory to come back from the cache. */
+void aggregate_on_held_push(struct worker *worker, uint64_t id);
 /* Changes have been applied to the directory, or undone. */
 void aggregate_on_push(struct worker *worker, uint64_t id);
 /* A tracker of this kind holds the directory's tag. */

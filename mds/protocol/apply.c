@@ -5,6 +5,7 @@
 #include "mds/protocol/apply.h"
 
 #include "common/base/log.h"
+#include "mds/cache/loans.h"
 #include "mds/core/records.h"
 #include "mds/protocol/aggregate.h"
 #include "mds/recovery/orphans.h"
@@ -22,6 +23,7 @@ struct inbox {
 	uint64_t applied, syncing, synced;
 	uint64_t peer_durable;
 	TAILQ_HEAD(tentatives, tentative) tentatives;
+	uint64_t awaited; /* the directory whose loan has held up the last push, or 0 */
 	bool ack_due, gap;
 };
 
@@ -138,6 +140,24 @@ static bool can_apply(struct worker *worker, const struct batch *batch)
 	return store_admit(worker->store, STORE_FINISH_WORK) == 0;
 }
 
+/* An overflow and a transaction set no mark, so only a recall tells the caches of them. */
+static uint64_t recall_directories(struct worker *worker, const struct batch *batch)
+{
+	uint64_t lent = 0;
+
+	if (!loans_exist(worker) || !RULE(RECALL_BEFORE_APPLY))
+		return 0;
+	for (const struct change *change = batch->changes; change < batch->changes + batch->count;
+	     change++) {
+		if (change->kind > CHANGE_TOUCH ||
+		    loan_recall(worker, LOAN_INODE, change->directory))
+			continue;
+		lent = change->directory;
+		aggregate_on_held_push(worker, lent);
+	}
+	return lent;
+}
+
 static void forget_durable(struct inbox *inbox, uint64_t durable)
 {
 	struct tentative *tentative = TAILQ_FIRST(&inbox->tentatives), *next;
@@ -199,7 +219,8 @@ bool apply_push(struct worker *worker, uint16_t peer, const struct push *push)
 	inbox->gap = push->previous > inbox->applied;
 	if (batch.count == 0 || (push->previous != inbox->applied && RULE(ONE_ORDER)))
 		return true;
-	if (!can_apply(worker, &batch))
+	inbox->awaited = recall_directories(worker, &batch);
+	if (inbox->awaited || !can_apply(worker, &batch))
 		return true; /* as if lost: the peer's probe will find the gap */
 
 	apply_batch(worker, &batch);
@@ -228,6 +249,7 @@ static void undo_above(struct worker *worker, const struct inbox *inbox, uint64_
 				continue; /* a purged name's directory is still gone */
 			change->kind = change->kind == CHANGE_ADD ? CHANGE_REMOVE : CHANGE_ADD;
 			change->time_ns = worker->now_ns;
+			loan_recall(worker, LOAN_INODE, change->directory); /* it cannot wait */
 			apply_run(worker, change, 1);
 			COUNT(worker, changes_undone);
 		}
@@ -282,6 +304,12 @@ static void settle(struct worker *worker)
 {
 	FOR_EACH_PEER(worker, peer) {
 		struct inbox *inbox = inbox_of(worker, peer);
+
+		if (inbox->awaited && loan_recall(worker, LOAN_INODE, inbox->awaited)) {
+			inbox->awaited = 0;
+			inbox->ack_due = inbox->gap = true;
+		}
+
 		struct ack ack = {inbox->applied, inbox->synced, inbox->gap};
 
 		if (inbox->ack_due)

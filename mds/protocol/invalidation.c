@@ -4,8 +4,7 @@
  */
 #include "mds/protocol/invalidation.h"
 
-#include <sodium.h>
-
+#include "common/auth/handle.h"
 #include "mds/core/links.h"
 
 struct invalidation {
@@ -24,7 +23,7 @@ struct invalidations *invalidations_new(const struct worker *worker, const struc
 	struct invalidations *invalidations =
 		must_alloc(sizeof(*invalidations) + worker->peer_limit * sizeof(uint64_t));
 
-	key_derive_internal(invalidations->signing_key, secret, "handle");
+	handle_derive_key(invalidations->signing_key, secret);
 	return invalidations;
 }
 
@@ -36,18 +35,9 @@ void invalidations_free(struct invalidations *invalidations)
 
 static uint64_t sign(const struct worker *worker, const struct call *call, struct handle *handle)
 {
-	uint8_t text[2 * sizeof(*handle)];
-	struct codec codec = encoder(text, sizeof(text));
-	uint64_t key_id = call->caller.key.claims.id, signature;
-
-	if (!worker->config->cluster.auth)
-		return 0;
-
-	codec_u64(&codec, &key_id);
-	codec_handle_claims(&codec, handle);
-	crypto_shorthash((uint8_t *)&signature, text, codec_done(&codec).size,
-			 worker->invalidations->signing_key);
-	return le64toh(signature);
+	return handle_signature(handle, call->caller.key.claims.id,
+				worker->config->cluster.auth ? worker->invalidations->signing_key
+							     : NULL);
 }
 
 void handle_issue(struct worker *worker, const struct call *call, const struct inode *inode,
@@ -56,17 +46,7 @@ void handle_issue(struct worker *worker, const struct call *call, const struct i
 	struct handle *handle = &reply->handle;
 
 	reply->parts |= REPLY_HANDLE;
-	*handle = (struct handle){.id = inode->attributes.id,
-				  .stamp = stamp,
-				  .mode = inode->attributes.mode,
-				  .uid = inode->attributes.uid,
-				  .gid = inode->attributes.gid,
-				  .policy = inode->policy,
-				  .quota_root = inode->quota_root};
-	if (inode_is(inode, TYPE_DIRECTORY)) {
-		handle->acl = inode->acl;
-		handle->default_acl = inode->default_acl;
-	}
+	handle_describe(handle, inode, stamp);
 	handle->signature = sign(worker, call, handle);
 }
 
@@ -112,11 +92,17 @@ int handle_refuse(struct reply *reply, uint64_t directory, uint64_t valid_stamp)
 	return -STATUS_STALE_HANDLE;
 }
 
-static int check_one(struct worker *worker, uint64_t directory, uint64_t stamp, struct reply *reply)
+uint64_t invalidation_valid_stamp(const struct worker *worker, uint64_t directory)
 {
 	const struct invalidation *item = idmap_find(&worker->invalidations->list, directory);
-	uint64_t valid = max_u64(worker->invalidations->floors[owner_of(worker, directory)],
-				 item ? item->stamp : 0);
+
+	return max_u64(worker->invalidations->floors[owner_of(worker, directory)],
+		       item ? item->stamp : 0);
+}
+
+static int check_one(struct worker *worker, uint64_t directory, uint64_t stamp, struct reply *reply)
+{
+	uint64_t valid = invalidation_valid_stamp(worker, directory);
 
 	return stamp >= valid ? 0 : handle_refuse(reply, directory, valid);
 }

@@ -12,6 +12,9 @@ void handle_issue(struct worker *worker, const struct call *call, const struct i
 bool handle_is_genuine(struct worker *worker, const struct call *call, struct handle *handle);
 
 /* Ends the handles with a stamp below this one: of a directory, or of all that an owner has. */
+/* The lowest that a handle of the directory may have. */
+uint64_t invalidation_valid_stamp(const struct worker *worker, uint64_t directory);
+
 void invalidation_add(struct worker *worker, uint64_t directory, uint64_t stamp);
 void invalidation_raise_floor(struct worker *worker, uint16_t owner, uint64_t stamp);
 

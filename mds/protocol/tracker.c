@@ -44,24 +44,14 @@ bool tracker_remove(struct worker *worker, struct pull pull)
 	return true;
 }
 
-static bool comes_from(const struct config *config, enum tracker_kind kind, struct address from,
-		       const struct dirty_header *header)
-{
-	struct address address = dirty_header_address(header, config, kind);
-
-	return tracker_has_table(kind) && address.ip && from.ip == address.ip &&
-	       from.port == address.port;
-}
-
 bool tracker_check_header(const struct worker *worker, struct address from,
 			  struct dirty_header *header)
 {
-	if (comes_from(worker->config, worker->tracking.kind, from, header))
-		return true;
-	if (header->op == DIRTY_QUERY)
+	enum tracker_kind source = dirty_header_source(header, worker->config, from);
+
+	if (source != worker->tracking.kind && header->op == DIRTY_QUERY)
 		header->epoch = 0;
-	return comes_from(worker->config, TRACKER_SWITCH, from, header) ||
-	       comes_from(worker->config, TRACKER_SERVER, from, header);
+	return source != TRACKER_NONE;
 }
 
 struct verdict tracker_verdict(const struct worker *worker, const struct dirty_header *header,

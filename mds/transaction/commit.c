@@ -1,6 +1,7 @@
 /* The second phase of a transaction arrives in the coordinator's stream, and so exactly once. */
 #include "mds/transaction/commit.h"
 
+#include "mds/cache/loans.h"
 #include "mds/core/records.h"
 #include "mds/files/lifetime.h"
 #include "mds/protocol/aggregate.h"
@@ -42,7 +43,8 @@ static void change_inode(struct worker *worker, const struct change *change, con
 
 	inode.version++;
 	if (change->kind == CHANGE_UNLINK) {
-		/* A purge comes with no fence, and a mount may hold the directory's handle. */
+		/* A purge comes with no recall or fence, and a mount may hold the handle. */
+		loan_recall(worker, LOAN_INODE, change->target.id);
 		if (inode_is(&inode, TYPE_DIRECTORY) && !lockset_find(worker, change->target.id, 0))
 			aggregate_seek_fence(worker, change->target.id);
 		inode_unlink(worker, &inode, name);

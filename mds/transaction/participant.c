@@ -4,6 +4,7 @@
  */
 #include "mds/transaction/participant.h"
 
+#include "mds/cache/loans.h"
 #include "mds/core/records.h"
 #include "mds/core/serial.h"
 #include "mds/protocol/aggregate.h"
@@ -99,6 +100,9 @@ static bool is_prepared(struct worker *worker, struct locked_leg *leg)
 {
 	if (leg->kind == LEG_FENCED_INODE && !leg->fenced)
 		leg->fenced = aggregate_seek_fence(worker, leg->id);
+	if (leg->kind != LEG_NAME && RULE(RECALL_AT_PREPARE) &&
+	    !loan_recall(worker, LOAN_INODE, leg->id))
+		return false;
 	if (leg->coordinator != worker->number && !sync_covers_event(worker, leg->event) &&
 	    RULE(SYNC_VOTES))
 		return false;

@@ -112,6 +112,11 @@ static void set_topology(struct config *config, const struct rig *rig, unsigned 
 		}
 		if (host.role == HOST_TRACKER)
 			config->tracker.ip = host.ip;
+		if (host.role == HOST_GATEWAY)
+			config->cache.ip = host.ip;
+		if (host.role == HOST_ETCD)
+			snprintf(config->etcd.endpoints, sizeof(config->etcd.endpoints), "%s",
+				 etcd_url().text);
 		if (host.role == HOST_MDS)
 			config->hosts[host.number].ip = host.ip;
 		if (host.role == HOST_DATA)
@@ -152,7 +157,7 @@ static bool same_topology(const struct config *a, const struct config *b)
 		    a->data_nodes[i].present != b->data_nodes[i].present ||
 		    a->data_nodes[i].ip != b->data_nodes[i].ip)
 			return false;
-	return a->tracker.ip == b->tracker.ip && same_switches(a, b);
+	return a->tracker.ip == b->tracker.ip && a->cache.ip == b->cache.ip && same_switches(a, b);
 }
 
 static void set_defaults(struct config *config, const struct rig *rig)
@@ -180,7 +185,7 @@ static int apply(struct config *config, const struct rig_options *options, struc
 			return error_set(error, EINVAL,
 					 "%.200s: the rig chooses its hosts, addresses, interfaces "
 					 "and pin_dir itself; see --servers, --data-nodes, "
-					 "--clients, --switches and --port",
+					 "--clients, --switches, --cache and --port",
 					 options->settings[i]);
 	}
 	return config_check(config, error);
@@ -210,9 +215,11 @@ int settings_choose(struct config *config, struct rig *rig, const struct config 
 	rig->etcds = kept && !strcmp(kept->etcd.endpoints, etcd_url().text);
 	if (rig->etcds && rig->data_nodes != count_data_nodes(kept))
 		return error_set(error, EINVAL,
-				 "%s: this cluster has changed before, so it gets further data "
+				 "%s: this cluster has an etcd, so it gets further data "
 				 "nodes by `switchfs rig add data`",
 				 rig->state_dir);
+	rig->gateways = options->cache || (kept && kept->cache.ip);
+	rig->etcds |= rig->gateways;
 
 	if (kept)
 		*config = *kept;

@@ -84,7 +84,7 @@ static int visit_names(const struct rig *rig, unsigned int servers, unsigned int
 {
 	static const char *const names[] = {RIG_CONFIG_FILE, CONFIG_DRAFT_FILE, RIG_SECRET_FILE,
 					    RIG_KEY_FILE,    "switch0.log",	"tracker0.log",
-					    "etcd0",	     "etcd0.log"};
+					    "etcd0",	     "etcd0.log",	"gateway0.log"};
 	int err = 0;
 
 	for (unsigned int i = 0; i < servers + data_nodes && !err; i++) {

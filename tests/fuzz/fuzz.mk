@@ -2,7 +2,7 @@
 
 FUZZERS := $(call test_programs,tests/fuzz/fuzz_*.c)
 FUZZED := $(filter common/% client/engine/% mds/% snapshot/objects/% snapshot/tables/% \
-	snapshot/catalog/manifest.c,$(SOURCES)) \
+	snapshot/catalog/manifest.c cache/instance.c cache/answer.c cache/lenders.c cache/trie.c,$(SOURCES)) \
 	$(filter-out tests/fuzz/fuzz_%,$(call sources,tests/support tests/fuzz))
 TEST_PROGRAMS += $(FUZZERS)
 
@@ -15,7 +15,7 @@ $(BUILD)/fuzz/fuzzed.a: $(call objects,fuzz,$(filter-out mds/daemon/% mds/store/
 
 $(FUZZERS): $(BUILD)/tests/%: $(BUILD)/fuzz/tests/fuzz/%.o $(BUILD)/fuzz/fuzzed.a
 	@mkdir -p $(@D)
-	$(call say,LINK) $(CLANG) $(SANITIZE) -fsanitize=fuzzer $^ $(CLIENT_LIBS) -lcurl -lexpat -o $@
+	$(call say,LINK) $(CLANG) $(SANITIZE) -fsanitize=fuzzer $^ $(CLIENT_LIBS) -lexpat -o $@
 
 .PHONY: fuzz
 fuzz: deps ## fuzz each parser for FUZZ_SECONDS (300); TARGETS="wire journal ..." selects

@@ -262,8 +262,9 @@ static void open_scene(void)
 	scene.control =
 		control_new(&config, &secret, NODE_SWITCH,
 			    &(struct control_io){&scene.addresses[LOADER], enqueue, read_status});
-	if (engine_init(&scene.engine, &config, &key, 99,
-			&(struct client_io){&scene.addresses[CLIENT], enqueue, read_monotonic}))
+	if (engine_init(
+		    &scene.engine, &config, &key, 99,
+		    &(struct client_io){&scene.addresses[CLIENT], enqueue, read_monotonic, NULL}))
 		errx(1, "out of memory");
 	for (int i = 0; i < SCENE_WORKERS; i++)
 		open_worker(i);

@@ -28,10 +28,12 @@ ROUNDS=many assert_fails 2 "ROUNDS=many: expected" suite
 suite >/dev/null &
 wait $!
 is_clean $! || fail "the suite left its rig or its files"
-assert_equal "$(found '[.sections[] | select(.error == "" and .tables != [])] | length')" 14 parts
-assert_equal "$(found '.goals | del(.cephfs, .job_cephfs, .moosefs) | map(select(.measured == null).what)')" '[]'
+assert_equal "$(found '[.sections[] | select(.error == "" and .tables != [])] | length')" 15 parts
+assert_equal "$(found '.goals | del(.cephfs, .job_cephfs, .moosefs, .hot, .bill, .served) | map(select(.measured == null).what)')" '[]'
 assert_equal "$(found '.goals.cephfs.measured != null')" \
 	"$(found 'any(.sections[].notes[]; startswith("CephFS was skipped")) | not')"
+assert_equal "$(found '.goals | [.hot, .bill, .served] | all(.measured != null)')" \
+	"$(found 'any(.sections[].notes[]; startswith("The limited runs were skipped")) | not')"
 assert_equal "$(found '.sections[0].tables[0].samples.SwitchFS | .stat[0] / .echo[0]')" \
 	"$(found .goals.stat.measured)" "stat against the echo"
 assert_equal "$(($(wc -l <"$TMP/out/results.csv") - 1))" \

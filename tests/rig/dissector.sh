@@ -4,6 +4,7 @@
 source "$(dirname "$0")/lib.sh"
 
 command -v tshark >/dev/null || skip "needs tshark"
+command -v etcd >/dev/null || skip "needs etcd"
 needs_option tracker switch "it looks for dirty-set headers"
 
 # in_header FILE PREFIX, in_dissector TABLE: "NUMBER NAME" for each.
@@ -20,7 +21,7 @@ assert_equal "$(in_dissector requests)" "$(in_header request.h OP_)" "opcodes"
 assert_equal "$(in_dissector envelopes)" "$(in_header envelope.h ENVELOPE_)" "kinds of envelope"
 assert_equal "$(in_dissector peer_messages)" "$(in_header peer.h PEER_)" "messages between workers"
 
-rig_up --servers 2 --data-nodes 1
+rig_up --servers 2 --data-nodes 1 --cache --set cache.keep=1
 switchfs rig exec mds0 -- dumpcap -q -i eth0 -f udp -c 20000 -a duration:60 -w - >"$TMP/capture" 2>"$TMP/dumpcap.log" &
 capture=$!
 eventually test -s "$TMP/capture"
@@ -28,7 +29,8 @@ eventually test -s "$TMP/capture"
 switchfs rig restart mds1
 mkdir "$TMP/mnt"
 switchfs rig mount "$TMP/mnt" -o cache=0
-for i in {1..12}; do
+for i in {1..20}; do
+	((i != 9)) || switchfs rig kill gateway0 # from here on, queries go to the servers
 	(
 		mkdir "$TMP/mnt/dir-$i"
 		cd "$TMP/mnt/dir-$i"
@@ -75,7 +77,7 @@ assert_equal "$(awk -F '\t' '$1 == 6100 { print $4 }' "$TMP/read")" \
 cut -f 3 "$TMP/read" | tr -d '[]' | tr ' ' '\n' | sort -u >"$TMP/words"
 for word in QUERY INSERT REMOVE DIRTY DONE GETATTR CREATE MKDIR DELETE RMDIR OPEN SETATTR MKNOD RENAME LINK GETXATTR \
 	SETXATTR LISTXATTR READDIR PUBLISH LOCK SYNC STATUS FREEZE SCAN TRACK OK ERROR HELLO PUSH ACK PULL ANSWER END \
-	PREPARE VOTE RELEASE INSERTED; do
+	PREPARE VOTE RELEASE INSERTED LEASE GRANT RECALL RETURN; do
 	grep -qx "$word" "$TMP/words" || fail "no $word among: $(xargs <"$TMP/words")"
 done
 grep -qP '\tCREATE\t\tcafé-\d+\t\d+,(416|0640)\t' "$TMP/read" || fail "no create with its name and mode: $(grep CREATE "$TMP/read")"

@@ -114,7 +114,7 @@ static void begin(struct coordinator *coordinator)
 	key_derive(&key, &world->secret, &(struct claims){.id = 7, .role = KEY_ADMIN});
 	if (engine_init(&coordinator->engine, &coordinator->config, &key,
 			random_below(world, UINT64_MAX),
-			&(struct client_io){coordinator, send_datagram, read_clock}))
+			&(struct client_io){coordinator, send_datagram, read_clock, NULL}))
 		abort();
 	coordinator->mover = mover_new(&coordinator->engine);
 	world_after(world, &coordinator->step, 0, on_step);

@@ -5,6 +5,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "tests/sim/caches.h"
+
 #define MAX_CLIENTS 5
 #define FUTURE_NS (2 * EPOCH_NS) /* odd values of utimens lie above this, and even ones in 1970 */
 
@@ -325,6 +327,14 @@ static void send_datagram(void *context, struct address to, struct bytes datagra
 	network_send(client->world, client->address, to, datagram);
 }
 
+static bool post_datagram(void *context, uint8_t deployment, struct bytes datagram,
+			  uint64_t sequence)
+{
+	(void)sequence;
+	caches_post(((struct client *)context)->world, deployment, datagram);
+	return true;
+}
+
 static uint64_t read_clock(void *context)
 {
 	return ((struct client *)context)->world->now_us;
@@ -346,9 +356,10 @@ void clients_open(struct world *world)
 		client->address = (struct address){CLIENT_IP + i, 9000};
 		key_derive(&key, &world->secret,
 			   &(struct claims){.id = i % 2, .role = KEY_TRUSTED});
-		if (engine_init(&client->engine, &client->config, &key,
-				random_below(world, UINT64_MAX) << 8 | i,
-				&(struct client_io){client, send_datagram, read_clock}))
+		if (engine_init(
+			    &client->engine, &client->config, &key,
+			    random_below(world, UINT64_MAX) << 8 | i,
+			    &(struct client_io){client, send_datagram, read_clock, post_datagram}))
 			abort();
 	}
 	for (size_t i = 0; i < clients->lane_count; i++) {

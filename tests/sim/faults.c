@@ -3,6 +3,7 @@
 
 #include "common/wire/envelope.h"
 #include "common/wire/peer.h"
+#include "tests/sim/caches.h"
 #include "tests/sim/servers.h"
 
 #define MAX_FAULTS 24 /* in one run, so that the clients get their work done */
@@ -42,6 +43,9 @@ static void inject(struct world *world, enum fault fault)
 		break;
 	case FAULT_TRACKER_MOVE:
 		move(world, victim, spreads);
+		break;
+	case FAULT_CACHE:
+		caches_disturb(world);
 		break;
 	default:
 		servers_fill_disk(world, victim, outage_us);

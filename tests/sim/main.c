@@ -7,8 +7,9 @@
 #include <unistd.h>
 
 #include "common/base/log.h"
-#include "mds/core/rules.h"
+#include "common/base/rules.h"
 #include "tests/sim/audit.h"
+#include "tests/sim/caches.h"
 #include "tests/sim/changes.h"
 #include "tests/sim/clients.h"
 #include "tests/sim/faults.h"
@@ -31,7 +32,7 @@ static const struct {
 enum rule broken_rule;
 
 struct totals {
-	uint64_t events, unknown, views, linearized, digest;
+	uint64_t events, unknown, views, hits, linearized, digest;
 	uint64_t faults[FAULTS];
 };
 
@@ -92,6 +93,8 @@ static void deliver(struct world *world, struct address from, struct address to,
 {
 	if (to.ip >= COORDINATOR_IP)
 		changes_deliver(world, to, datagram);
+	else if (to.ip >= CACHE_IP)
+		caches_deliver(world, from, to, datagram);
 	else
 		clients_deliver(world, from, to, datagram);
 }
@@ -106,6 +109,8 @@ static bool run_seed(struct world *world, uint64_t seed, bool trace, struct tota
 	network_open(world, servers_deliver, deliver);
 	servers_open(world);
 	clients_open(world);
+	if (seed & CACHING_SEED)
+		caches_open(world);
 	if (seed % QUOTA_SEEDS == 0)
 		quota_begin(world);
 	if (seed & CHANGING_SEED)
@@ -128,6 +133,8 @@ static bool run_seed(struct world *world, uint64_t seed, bool trace, struct tota
 
 	if (world->changes)
 		changes_close(world);
+	if (world->caches)
+		totals->hits += caches_close(world);
 	servers_close(world);
 	workload_close(world);
 	clients_close(world);
@@ -139,14 +146,15 @@ static void print_totals(uint64_t seeds, const struct totals *totals)
 {
 	static const char *const names[FAULTS] = {"crashes",	      "disk errors", "power losses",
 						  "tracker restarts", "partitions",  "full disks",
-						  "tracker moves"};
+						  "tracker moves",    "cache faults"};
 
 	printf("%" PRIu64 " seeds (%" PRIu64 " checked for linearizability), %" PRIu64
 	       " operations (%" PRIu64 " of unknown outcome)",
 	       seeds, totals->linearized, totals->events, totals->unknown);
 	for (int i = 0; i < FAULTS; i++)
 		printf(", %" PRIu64 " %s", totals->faults[i], names[i]);
-	printf(", %" PRIu64 " views; digest %016" PRIx64 "\n", totals->views, totals->digest);
+	printf(", %" PRIu64 " views, %" PRIu64 " cache hits; digest %016" PRIx64 "\n",
+	       totals->views, totals->hits, totals->digest);
 }
 
 static bool break_rule(const char *name)

@@ -6,10 +6,10 @@
 #include <sys/queue.h>
 #include <xxhash.h>
 
+#include "common/base/rules.h"
 #include "common/config/trackers.h"
 #include "common/wire/envelope.h"
 #include "common/wire/request.h"
-#include "mds/core/rules.h"
 #include "tests/sim/trace.h"
 #include "tests/support/switch_model.h"
 #include "tracker/relay.h"

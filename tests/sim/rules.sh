@@ -4,7 +4,7 @@
 set -euo pipefail
 
 caught() {
-	local said seed first=$(($1 < 20 ? 1 : 1 << 32)) # from there on, servers join and leave
+	local said seed first=$(($1 < 20 ? 1 : $1 < 23 ? 1 << 32 : 1 << 33)) # servers join and leave; the cache
 	if said=$(sim --seed "$first" --seeds 60000 --break "$2"); then
 		echo "rule $1 ($2): no seed caught its absence"
 		return 1

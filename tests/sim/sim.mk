@@ -2,7 +2,8 @@
 # code just as it ships, under the sanitizers.
 
 SIM_SOURCES := $(call sources,tests/sim)
-SIMULATED := $(filter common/% client/engine/% cluster/mover.c fsck/% tracker/table.c tracker/relay.c mds/%,$(SOURCES)) \
+SIMULATED := $(filter common/% client/engine/% cache/instance.c cache/answer.c cache/lenders.c cache/trie.c \
+	cluster/mover.c fsck/% tracker/table.c tracker/relay.c mds/%,$(SOURCES)) \
 	$(call sources,tests/support)
 TEST_PROGRAMS += $(BUILD)/tests/sim $(BUILD)/tests/sim-asan
 

@@ -5,6 +5,7 @@
 
 #include "common/tracking/fingerprint.h"
 #include "common/wire/envelope.h"
+#include "common/wire/loan.h"
 #include "common/wire/peer.h"
 #include "common/wire/request.h"
 
@@ -60,13 +61,23 @@ static void print_peer_message(struct codec *codec)
 		printf(" end(" X " round " U ")", m.end.directory, m.end.round);
 }
 
+static void print_loan_message(struct codec *codec)
+{
+	static const char *const types[] = {"", "grant", "recall", "return", "request"};
+	struct loan_message m = {0};
+
+	codec_loan_message(codec, &m);
+	printf(" %s(%s " X " event " U " epoch %x)", types[m.type], m.kind ? "path" : "inode", m.id,
+	       m.event, m.epoch);
+}
+
 static void print_client_message(struct codec *codec, uint8_t kind)
 {
 	struct request request = {.name.data = ""};
 	struct context context;
 	struct reply reply;
 
-	if (kind == ENVELOPE_REPLIES) {
+	if (kind == ENVELOPE_REPLIES || kind == ENVELOPE_CACHED) {
 		codec_reply(codec, &reply);
 		printf(" reply(#" U " status %u)", reply.sequence, reply.status);
 	} else if (*codec->at == OP_CONTEXT) {
@@ -97,7 +108,8 @@ void trace_datagram(const struct world *world, struct address at, struct bytes d
 	while (envelope_take(&datagram, &received)) {
 		struct codec codec = decoder(received.messages);
 
-		if (received.header.kind == ENVELOPE_REQUESTS)
+		if (received.header.kind == ENVELOPE_REQUESTS ||
+		    received.header.kind == ENVELOPE_FORWARDED)
 			printf(" [session " X "]", received.header.session & 0xff);
 		else
 			printf(" [worker %u.%" PRIu64 "]", received.header.node,
@@ -105,6 +117,8 @@ void trace_datagram(const struct world *world, struct address at, struct bytes d
 		while (codec_left(&codec) > 0)
 			if (received.header.kind == ENVELOPE_PEER)
 				print_peer_message(&codec);
+			else if (received.header.kind == ENVELOPE_LOANS)
+				print_loan_message(&codec);
 			else
 				print_client_message(&codec, received.header.kind);
 	}

@@ -181,6 +181,15 @@ void workload_start(struct world *world)
 		workload->names = 2 + random_below(world, MAX_NAMES - 1);
 	}
 
+	/* A cache goes wrong only where the same thing is read again and again. */
+	if (world->caches) {
+		workload->events += 100;
+		workload->weights[ACT_STAT] = (workload->weights[ACT_STAT] + 2)
+					      << random_below(world, 6);
+		workload->weights[ACT_LIST] <<= random_below(world, 6);
+		workload->pause_max_us <<= 2 * random_below(world, 2);
+	}
+
 	lane_start(world, (struct event){.action = ACT_CHMOD, .value = 0777}, pause_lane);
 	for (size_t lane = 1; lane < clients_lane_count(world); lane++)
 		pause_lane(world, lane);

@@ -8,6 +8,7 @@
 
 #include "common/config/trackers.h"
 #include "common/wire/peer.h"
+#include "tests/sim/caches.h"
 
 #define PICK(world, ...)                                                                           \
 	((const uint64_t[]){                                                                       \
@@ -122,12 +123,30 @@ static void choose_faults(struct world *world)
 	world->weather.delay_max_us = PICK(world, 2000, 20000, 300000);
 	world->weather.insert_loss = PICK(world, 0, 0, 700);
 	world->weather.jams = PICK(world, 0, 10, 50, 150);
-	for (int i = 0; i < FAULTS; i++)
+	for (int i = 0; i < FAULT_CACHE; i++)
 		world->fault_weights[i] = PICK(world, 0, 0, 1, 4);
 	world->ambush = PICK(world, 0, 0, 0, PEER_PUSH, PEER_ACK, PEER_ANSWER, PEER_ANSWER,
 			     PEER_VOTE, PEER_VOTE, PEER_RELEASE);
 	world->fault_interval_us = PICK(world, 10000, 100000, 500000);
 	world->outage_max_us = PICK(world, 2000, 30000, 500000);
+}
+
+/* Loans seldom last in a storm, so half the seeds have one kind of fault beside the cache's own. */
+static void choose_cache_faults(struct world *world)
+{
+	if (random_chance(world, 500)) {
+		memset(world->fault_weights, 0, sizeof(world->fault_weights));
+		world->fault_weights[PICK(world, FAULT_CRASH, FAULT_SWITCH_RESTART,
+					  FAULT_TRACKER_MOVE)] = 4;
+		world->weather =
+			(struct weather){.delay = PICK(world, 0, 30), .delay_max_us = 20000};
+		world->config.cluster.tracker = TRACKER_SWITCH;
+		world->config.mds.push_delay_us = 100000;
+		world->fault_interval_us = 100000;
+		world->outage_max_us = 2000;
+		world->ambush = 0;
+	}
+	world->fault_weights[FAULT_CACHE] = PICK(world, 0, 2, 8);
 }
 
 void world_init(struct world *world, uint64_t seed)
@@ -138,6 +157,10 @@ void world_init(struct world *world, uint64_t seed)
 	choose_cluster(world, seed & CHANGING_SEED);
 	choose_limits(world);
 	choose_faults(world);
+	if (seed & CACHING_SEED) {
+		caches_choose(world);
+		choose_cache_faults(world);
+	}
 }
 
 void world_after(struct world *world, struct timer *timer, uint64_t delay_us, timer_fn *fire)

@@ -10,10 +10,14 @@
 #define EPOCH_NS (1700000000 * NS_PER_S) /* the real time at which a run starts */
 #define CLIENT_IP 0x0a000100		 /* plus its number */
 
+#define CACHE_IP 0x0a000180
 #define COORDINATOR_IP 0x0a000200
 
 /* In a seed that has this bit, servers join and leave. */
 #define CHANGING_SEED ((uint64_t)1 << 32)
+
+/* And in one that has this, clients read through the cache. */
+#define CACHING_SEED ((uint64_t)1 << 33)
 
 /* Chances are in thousandths. */
 struct weather {
@@ -31,6 +35,7 @@ enum fault {
 	FAULT_PARTITION,
 	FAULT_DISK_FULL,
 	FAULT_TRACKER_MOVE,
+	FAULT_CACHE,
 	FAULTS,
 };
 
@@ -58,6 +63,7 @@ struct world {
 	struct servers *servers;
 	struct clients *clients;
 	struct changes *changes; /* NULL if the seed has none */
+	struct caches *caches;	 /* likewise */
 	struct workload *workload;
 	struct timer fault_timer, ambush_timer;
 	size_t ambushed;

@@ -50,7 +50,19 @@
 	X(20, SYNC_BEFORE_MOVE)                                                                    \
 	X(21, VIEW_ENDS_HANDLES)                                                                   \
 	X(22, INHERIT_SERIALS)                                                                     \
-	X(22, INHERIT_REPLIES)
+	X(22, INHERIT_REPLIES)                                                                     \
+	X(23, RECALL_BEFORE_CHANGE)                                                                \
+	X(23, RECALL_AT_PREPARE)                                                                   \
+	X(23, RECALL_OVERTAKES_GRANT)                                                              \
+	X(24, CACHE_CHECKS_PATH)                                                                   \
+	X(24, RECALL_BEFORE_FENCE)                                                                 \
+	X(25, CACHE_NEEDS_CLEAN)                                                                   \
+	X(25, CACHE_NEEDS_EPOCH)                                                                   \
+	X(25, RECALL_BEFORE_REMOVE)                                                                \
+	X(25, RECALL_BEFORE_APPLY)                                                                 \
+	X(26, LEASE_LAPSES)                                                                        \
+	X(26, START_ENDS_LEASES)                                                                   \
+	X(26, MOVE_ENDS_LEASES)
 
 #define RULE_CONSTANT(number, name) RULE_##name,
 enum rule {
