@@ -87,10 +87,10 @@ int section_find(const char *typed, struct section *section, struct error *error
 		*section = (struct section){kind->name, (int)host};
 		return 0;
 	}
-	for (size_t i = 0; i < config_key_count; i++) {
+	for (size_t i = 0; i < config_key_count && strcmp(typed, nearest); i++) {
 		const char *name = config_keys[i].section;
 
-		if (!section_is_numbered(name) &&
+		if (strcmp(name, nearest) && !section_is_numbered(name) &&
 		    text_distance(typed, name) < text_distance(typed, nearest))
 			nearest = name;
 	}
@@ -118,6 +118,10 @@ int key_find(struct section section, const char *typed, const struct config_key 
 {
 	const struct config_key *nearest = config_keys;
 	size_t least = SIZE_MAX;
+
+	for (*key = config_keys; *key < config_keys + config_key_count; ++*key)
+		if (!strcmp(typed, (*key)->name) && !strcmp(section.name, (*key)->section))
+			return 0;
 
 	/* A key of another section must be clearly nearer to be the one that was meant. */
 	for (size_t i = 0; i < config_key_count; i++) {
