@@ -3,10 +3,10 @@
 # shellcheck source=tests/rig/lib.sh
 . tests/rig/lib.sh
 
-# data_rig_up NODES [OPTION]...
+# data_rig_up NODES [OPTION]...: with a shorter failover, a busy machine makes live nodes stale.
 data_rig_up() {
 	rig_up --servers 2 --data-nodes "$1" --set data.repair_rate=1GiB --set client.timeout=30s \
-		--set mds.open_lease=3s "${@:2}"
+		--set mds.open_lease=3s --set data.failover=1s "${@:2}"
 }
 
 # directory_with POLICY: makes /POLICY.

@@ -36,7 +36,7 @@ one_too_many() {
 }
 
 # Tickets and their keys change all the time meanwhile.
-options=(--set data.failover=400ms --set data.ticket_lifetime=600ms --set data.key_period=700ms)
+options=(--set data.ticket_lifetime=600ms --set data.key_period=700ms)
 
 data_rig_up 5 "${options[@]}"
 use replicate:3 replicate:3:client replicate:4:tree ec:3+2

@@ -7,7 +7,13 @@ stale_of() {
 	switchfs policy get "$1" --json | jq -r '.stale | join(" ")'
 }
 
-data_rig_up 5 --set data.failover=400ms --set data.replace_after=6s
+# replace_after TIME: only one step has a short one, or a slow run would move files in the others.
+replace_after() {
+	switchfs rig down --keep
+	data_rig_up 5 --set "data.replace_after=$1"
+}
+
+data_rig_up 5
 files=(/replicate:3/file /ec:3+2/file)
 directory_with replicate:3
 directory_with ec:3+2
@@ -83,12 +89,14 @@ echo "a node that stays away is replaced where there is another, and frees its c
 is_replaced() {
 	[[ $(nodes_of "${files[0]}") != *"${copies[0]}"* && -z $(stale_of "${files[0]}") ]]
 }
+replace_after 4s
 kill_nodes "${copies[0]}"
 eventually is_replaced
 start_nodes "${copies[0]}"
 [[ -n $(find "$(chunk_of "${files[0]}" "${copies[0]}")"* -type f) ]]
 switchfs scrub
 [[ -z $(compgen -G "$(chunk_of "${files[0]}" "${copies[0]}")*" || :) ]]
+replace_after 1h
 kill_nodes "${copies[@]:1}"
 assert_same "${files[@]}"
 start_nodes "${copies[@]:1}"

@@ -3,7 +3,7 @@
 # shellcheck source=tests/data/lib.sh
 . tests/data/lib.sh
 
-data_rig_up 9 --set data.failover=1s
+data_rig_up 9
 directory_with ec:3+2
 directory_with ec:6+3
 drive_rows every /ec:3+2/file

@@ -18,7 +18,7 @@ has_mended() {
 	(($(node_counter mended) > $1))
 }
 
-data_rig_up 5 --set data.failover=300ms
+data_rig_up 5
 kinds=(bit map table page end all)
 for policy in replicate:3 ec:3+2; do
 	directory_with $policy

@@ -10,7 +10,7 @@ counter_is() {
 # check LEAST MOST [OPTION]...: the hundredths of the datagrams to be forwarded that the kernel takes.
 check() {
 	echo "with ${*:3}"
-	data_rig_up 5 --set data.ticket_lifetime=2s --set data.key_period=2s --set data.failover=1s "${@:3}"
+	data_rig_up 5 --set data.ticket_lifetime=2s --set data.key_period=2s "${@:3}"
 	directory_with replicate:4:tree
 	drive_tickets refusals
 	assert_equal "$(node_counter forged_tickets)" 8 "forged tickets"

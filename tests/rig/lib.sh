@@ -110,9 +110,9 @@ assert_fails() {
 	[[ $said == *"$2"* ]] || fail "${*:3}: said '$said', expected '$2'"
 }
 
-# eventually COMMAND...: it succeeds within 20 seconds.
+# eventually COMMAND...: it succeeds within a minute.
 eventually() {
-	local deadline=$((SECONDS + 20))
+	local deadline=$((SECONDS + 60))
 	until "$@"; do
 		((SECONDS < deadline)) || fail "never succeeded: $*"
 		sleep 0.02

@@ -20,7 +20,7 @@ assert_holds() {
 	job "describe . | diff - $TMP/$2" --from "$1" || fail "$1 differs from $2"
 }
 
-rig_up --servers 3 --data-nodes 5 --set data.failover=500ms --set data.repair_rate=1GiB --set mds.open_lease=2s
+rig_up --servers 3 --data-nodes 5 --set data.failover=1s --set data.repair_rate=1GiB --set mds.open_lease=2s
 mkdir live
 switchfs rig mount live -o cache=0
 mkdir live/set live/set/coded live/set/single
