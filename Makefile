@@ -4,6 +4,8 @@ BUILD ?= build
 CLANG ?= clang
 BPFTOOL ?= $(shell PATH="$$PATH:/usr/sbin:/sbin" command -v bpftool || echo bpftool)
 CFLAGS ?= -O2 -g
+# For code under the sanitizers, which -O2 -g compiles at less than half the speed.
+SANITIZED_CFLAGS ?= -O1 -g1
 
 ifneq ($(filter clean,$(MAKECMDGOALS)),)
 .NOTPARALLEL:
@@ -74,7 +76,7 @@ $(BUILD)/obj/%.o: %.c
 
 $(BUILD)/asan/%.o: %.c
 	@mkdir -p $(@D)
-	$(call say,ASAN,$<) $(COMPILE) $(SANITIZE) -c $< -o $@
+	$(call say,ASAN,$<) $(COMPILE) $(SANITIZED_CFLAGS) $(SANITIZE) -c $< -o $@
 
 # Thin, because only those tell apart two objects of one name from different folders.
 %.a:

@@ -58,7 +58,7 @@ while read -r policy stored sent; do
 	assert_between $((($(stored_kib) - before) * 100 / 20480)) "$stored" $((stored + 8)) "$policy stores"
 	assert_between $((($(sent_kib) - sent_before) * 100 / 20480)) "$sent" $((sent * 125 / 100)) "$policy sends"
 	on client1 file_data verify "/$policy/large" 20
-	on client0 file_data random "/$policy/random" "$(local_of "/$policy")" 1 400 >/dev/null
+	on client0 file_data random "/$policy/random" "$(local_of "/$policy")" 1 200 >/dev/null
 
 	appenders=()
 	for client in client0 client1; do

@@ -8,7 +8,7 @@ TEST_PROGRAMS += $(FUZZERS)
 
 $(BUILD)/fuzz/%.o: %.c
 	@mkdir -p $(@D)
-	$(call say,FUZZ,$<) $(CLANG) $(LANGUAGE) $(WARNINGS) $(WERROR) -O1 -g -MD -MP $(SANITIZE) \
+	$(call say,FUZZ,$<) $(CLANG) $(LANGUAGE) $(WARNINGS) $(WERROR) $(SANITIZED_CFLAGS) -MD -MP $(SANITIZE) \
 		-fsanitize=fuzzer-no-link -c $< -o $@
 
 $(BUILD)/fuzz/fuzzed.a: $(call objects,fuzz,$(filter-out mds/daemon/% mds/store/disk/%,$(FUZZED)))

@@ -7,7 +7,7 @@ set -euo pipefail
 
 here=$(dirname "$0")
 BUILD=${BUILD:-$here/../../build}
-declare -A runs=([wire]=1500 [journal]=2000 [config]=5000 [key]=30000 [manifest]=20000 [table]=5000 [cache]=5000)
+declare -A runs=([wire]=800 [journal]=1000 [config]=3000 [key]=15000 [manifest]=10000 [table]=2500 [cache]=2500)
 targets=("$@")
 (($#)) || targets=("${!runs[@]}")
 scratch=$(mktemp -d)

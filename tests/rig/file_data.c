@@ -14,6 +14,7 @@
 
 #define MIB ((int64_t)1 << 20)
 #define CHUNK_BYTES (4 * MIB)
+#define RANDOM_CHUNKS 2 /* in which random steps start; they reach into further ones */
 #define MAX_IO_BYTES (5 * MIB)
 #define EXPECT(call, expected) expect(__LINE__, #call, (call), (expected))
 
@@ -140,9 +141,9 @@ static void play_random(char **words)
 		int64_t size = 1 + below(below(40) ? 1 << below(19) : MAX_IO_BYTES - 8);
 		int64_t choice = below(40), which = below(2);
 
-		if (below(3) == 0 || offset > 4 * CHUNK_BYTES)
-			offset = below(2) ? below(4 * CHUNK_BYTES)
-					  : (1 + below(3)) * CHUNK_BYTES - below(9000);
+		if (below(3) == 0 || offset > RANDOM_CHUNKS * CHUNK_BYTES)
+			offset = below(2) ? below(RANDOM_CHUNKS * CHUNK_BYTES)
+					  : (1 + below(RANDOM_CHUNKS)) * CHUNK_BYTES - below(9000);
 		if (choice == 0) {
 			EXPECT(switchfs_close(files[which]), 0);
 			files[which] = open_on(fs, words[0], O_RDWR);

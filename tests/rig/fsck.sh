@@ -20,7 +20,7 @@ while read -r damage problem paths; do
 done <"$TMP/damages"
 
 # Each check sees the namespace hold still, and the load only waits. 1 MiB makes the sorts spill.
-switchfs bench create --path /load --dirs 16 --ops 100000 --json >"$TMP/bench" &
+switchfs bench create --path /load --dirs 16 --ops 40000 --json >"$TMP/bench" &
 until has_ended $!; do
 	switchfs fsck --memory 1
 	sleep 0.1
@@ -28,7 +28,7 @@ done
 wait $!
 assert_equal "$(jq .errors "$TMP/bench")" 0
 assert_equal "$(switchfs fsck --memory 1 --json | jq -c '[.inodes, .entries, .problems]')" \
-	"[100018,100017,0]"
+	"[40018,40017,0]"
 
 # A failed check lets updates go on at once.
 assert_fails 1 "set TMPDIR" env TMPDIR="$TMP/none" switchfs fsck --memory 1

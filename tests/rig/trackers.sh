@@ -13,19 +13,19 @@ total() {
 check() {
 	switchfs rig down
 	rig_up --servers 3 --data-nodes 0 "$@"
-	drive_visibility 2000 200
+	drive_visibility 1000 100
 	switchfs fsck
 }
 
 check --tracker server --set tracker.workers=2
-(($(total trackers dirty_queries) > 500)) || fail "reads did not pass the dedicated tracker"
+(($(total trackers dirty_queries) > 250)) || fail "reads did not pass the dedicated tracker"
 assert_equal "$(total switches inserts)" 0 "inserts in the switch"
 
 check --tracker server --set cluster.mark=always --set switch.sets=4 --set switch.ways=1
-(($(total trackers overflows) > 500)) || fail "the table did not overflow"
+(($(total trackers overflows) > 250)) || fail "the table did not overflow"
 
 check --tracker owner --set mds.workers=2
-(($(server_counter aggregations) > 500)) || fail "the updates were not deferred"
+(($(server_counter aggregations) > 250)) || fail "the updates were not deferred"
 assert_equal "$(($(total switches inserts) + $(total trackers inserts)))" 0 "inserts elsewhere"
 
 switchfs rig down

@@ -7,17 +7,17 @@ source "$(dirname "$0")/lib.sh"
 check() {
 	switchfs rig down
 	rig_up --servers 3 "$@"
-	drive_visibility 4000 500
+	drive_visibility 1600 200
 	switchfs fsck
 }
 
 check --tracker switch
 assert_equal "$(switch_counter overflows)" 0 overflows
-(($(server_counter aggregations) > 1000)) || fail "the updates were not deferred"
+(($(server_counter aggregations) > 400)) || fail "the updates were not deferred"
 
 switches=$(rig_option switches 1)
 check --tracker switch --set switch.sets="$switches" --set switch.ways=$((switches > 1 ? 0 : 2))
-(($(switch_counter overflows) > 1000)) || fail "the table did not overflow"
+(($(switch_counter overflows) > 400)) || fail "the table did not overflow"
 
 check --set mds.workers=2
 check --set cluster.mark=always

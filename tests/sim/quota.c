@@ -79,7 +79,7 @@ void audit_quota(struct world *world)
 {
 	uint64_t limit = checked_usage(world) + LAST_INODES;
 	uint64_t most = limit + limit / 100 + world->placement.worker_count - 1;
-	char names[MAX_LANES][16];
+	char names[MAX_LANES][24];
 	struct reply reply;
 
 	if (!world->failed)

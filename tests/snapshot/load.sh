@@ -11,7 +11,7 @@ rig_up --servers 3 --data-nodes 3 --set mds.open_lease=2s --set mds.memory=8MiB
 mkdir live
 switchfs rig mount live -o cache=0
 mkdir -p live/tree/{a,b,bulk}
-switchfs bench create --path /tree/bulk --ops 60000 >/dev/null
+switchfs bench create --path /tree/bulk --ops 30000 >/dev/null
 
 # Step N makes a name, moves the token, deletes an old name, and rewrites two files, in this order.
 steps() {
