@@ -3,7 +3,7 @@
 .PHONY: bench bench-quick headline peers
 
 bench: ## reproduce the paper's evaluation (as root); ONLY=PART,... selects, OUT=DIR takes the report
-bench-quick: ## the same at a tenth of the size, within two minutes
+bench-quick: ## the same at a tenth of the size, in about two minutes, or three with the peers
 headline: ## only its parts that measure the library against the machine, and recovery
 peers: ## only its part that compares with MooseFS and CephFS, where they are installed
 

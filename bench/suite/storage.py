@@ -11,6 +11,7 @@ from .rig import OURS, Failure, Suite
 KIB, MIB = 2**10, 2**20
 SIZES = {"1 KiB": KIB, "4 KiB": 4 * KIB, "8 KiB": 8 * KIB, "64 KiB": 64 * KIB,
          "512 KiB": 512 * KIB, "4 MiB": 4 * MIB}
+QUICK_SIZES = ("1 KiB", "4 KiB", "512 KiB")
 SMALL = 8 * KIB  # up to which a write goes as datagrams
 LINKS = {"1 Gbit/s": 10**9, "250 Mbit/s": 250 * 10**6}
 FILLING = "Large writes on limited links"
@@ -18,6 +19,10 @@ LATENCY, BANDWIDTH = "µs", "MiB a second"
 OFFLOAD, DAEMONS, STREAMS = "ring, offload", "ring, daemons", "ring, TCP only"
 TREE, FAN_OUT = "tree, offload", "client fan-out"
 RIGS = {OFFLOAD: (), DAEMONS: ("data.offload=off",), STREAMS: ("data.datagrams=off",)}
+
+
+def sizes_of(suite: Suite) -> dict[str, int]:
+    return {name: size for name, size in SIZES.items() if not suite.quick or name in QUICK_SIZES}
 
 
 def directory(suite: Suite, policy: str) -> str:
@@ -56,7 +61,8 @@ def mib_per_s(suite: Suite, policy: str, size: int, total_mib: int) -> float:
 def time_copies(suite: Suite, section: Section, way: str) -> None:
     """Larger writes go over TCP whatever the settings, so one rig measures those."""
     shapes = {way: ""} | ({TREE: ":tree", FAN_OUT: ":client"} if way == OFFLOAD else {})
-    sizes = {name: size for name, size in SIZES.items() if way == OFFLOAD or size <= SMALL}
+    sizes = {name: size for name, size in sizes_of(suite).items()
+             if way == OFFLOAD or size <= SMALL}
     for copies, (series, shape), name in product((3,) if suite.quick else (2, 3, 4),
                                                  shapes.items(), sizes):
         if series != TREE or copies > 2:
@@ -66,11 +72,11 @@ def time_copies(suite: Suite, section: Section, way: str) -> None:
 
 def time_others(suite: Suite, section: Section) -> None:
     table = section.table("A write's latency with one copy, and coded", LATENCY, "size", True)
-    for policy, (name, size) in product(("replicate:1", "ec:3+2", "ec:6+3"), SIZES.items()):
-        table.add(policy, name, latency_us(suite, policy, size))
+    for policy, name in product(("replicate:1", "ec:3+2", "ec:6+3"), sizes_of(suite)):
+        table.add(policy, name, latency_us(suite, policy, SIZES[name]))
     table = section.table("Throughput with no limit on the links", BANDWIDTH, "size", True)
     for policy, name in product(("replicate:1", "replicate:3", "ec:3+2", "ec:6+3"),
-                                ("1 KiB", "512 KiB", "4 MiB")):
+                                ("512 KiB",) if suite.quick else ("1 KiB", "512 KiB", "4 MiB")):
         table.add(policy, name, mib_per_s(suite, policy, SIZES[name], 64))
     section.table("A ticket's check", LATENCY).add(
         OURS, "check", suite.bench("ticket", ops=suite.size(200_000))["p50_us"])
@@ -147,7 +153,7 @@ def storage(suite: Suite, section: Section) -> None:
                 if '"offload": 1' not in suite.run("switchfs", "status", "--json"):
                     section.notes.append("The offload could not be loaded, so no row has it.")
                 time_others(suite, section)
-                for name, bits in LINKS.items():
+                for name, bits in list(LINKS.items())[:1 if suite.quick else None]:
                     fill_links(suite, section, name, bits)
     conclude(suite, section)
     if peers.is_installed("MooseFS"):
