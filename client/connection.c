@@ -66,12 +66,6 @@ static void receive_datagram(void *context, struct address from, struct bytes da
 	rpcs_receive(((struct switchfs *)context)->engine.rpcs, datagram);
 }
 
-static uint64_t read_clock(void *context)
-{
-	(void)context;
-	return clock_monotonic_us();
-}
-
 /* A process in more groups than a request can carry acts without them. */
 static struct user default_user(const struct claims *claims)
 {
@@ -110,7 +104,7 @@ int control_connect(struct switchfs **connected, const struct config *config,
 		return error_set(error, EIO, "libsodium failed to start");
 
 	struct switchfs *fs = calloc(1, sizeof(*fs));
-	struct client_io io = {fs, send_datagram, read_clock, post_datagram};
+	struct client_io io = {fs, send_datagram, io_monotonic_us, post_datagram};
 	uint64_t session;
 
 	if (!fs)

@@ -55,3 +55,16 @@ char *must_copy(const char *text) __attribute__((malloc, returns_nonnull));
 
 uint64_t clock_monotonic_us(void);
 int64_t clock_real_ns(void);
+
+/* The same, as the callbacks through which a server or a client reads the time. */
+static inline uint64_t io_monotonic_us(void *context)
+{
+	(void)context;
+	return clock_monotonic_us();
+}
+
+static inline int64_t io_real_ns(void *context)
+{
+	(void)context;
+	return clock_real_ns();
+}

@@ -36,18 +36,6 @@ static void receive_datagram(void *context, struct address from, struct bytes da
 	server_receive(((struct driver *)context)->server, from, datagram);
 }
 
-static uint64_t monotonic_us(void *context)
-{
-	(void)context;
-	return clock_monotonic_us();
-}
-
-static int64_t real_ns(void *context)
-{
-	(void)context;
-	return clock_real_ns();
-}
-
 static void add_usage(void *context, struct status *status)
 {
 	const struct host *host = ((struct driver *)context)->host;
@@ -97,7 +85,7 @@ static int start(struct driver *driver, unsigned int index, struct error *error)
 	struct server_options options = {
 		.config = config,
 		.secret = &driver->host->secret,
-		.io = {driver, send_datagram, monotonic_us, real_ns, .add_usage = add_usage},
+		.io = {driver, send_datagram, io_monotonic_us, io_real_ns, .add_usage = add_usage},
 		.store_memory_bytes = config->mds.memory_bytes / config->mds.workers,
 		.number = driver->number,
 	};

@@ -56,18 +56,6 @@ static void send_datagram(void *context, struct address to, struct bytes datagra
 		connection_deliver(worker->all->fs, datagram);
 }
 
-static uint64_t monotonic_us(void *context)
-{
-	(void)context;
-	return clock_monotonic_us();
-}
-
-static int64_t real_ns(void *context)
-{
-	(void)context;
-	return clock_real_ns();
-}
-
 static uint64_t new_id(void *worker, uint8_t type, uint16_t shard)
 {
 	return layer_disk_new_id(((struct job_worker *)worker)->disk, type, shard);
@@ -199,7 +187,7 @@ static int open_worker(struct job_worker *worker, const struct table_list *input
 		&workers->config,
 		&workers->secret,
 		worker->disk = layer_disk_new(workers->run, inputs, memory_bytes),
-		{worker, send_datagram, monotonic_us, real_ns, NULL, new_id, on_file_end},
+		{worker, send_datagram, io_monotonic_us, io_real_ns, NULL, new_id, on_file_end},
 		memory_bytes,
 		(worker - workers->each) * MAX_HOST_WORKERS,
 	};
